@@ -1,0 +1,31 @@
+// CAPI's parameter types: little-endian numbers, and structs, which are bytes behind their length.
+
+import { concat, EMPTY, u8, u16le } from '../bytes.js';
+
+/** As a length byte, says that the length follows in a word. */
+const ESCAPE = 0xff;
+
+export function word(value: number): Uint8Array {
+  return Uint8Array.of(value, value >>> 8);
+}
+
+export function dword(value: number): Uint8Array {
+  return Uint8Array.of(value, value >>> 8, value >>> 16, value >>> 24);
+}
+
+export function struct(content: Uint8Array): Uint8Array {
+  const { length } = content;
+  return concat(length < ESCAPE ? Uint8Array.of(length) : Uint8Array.of(ESCAPE, length, length >>> 8), content);
+}
+
+/**
+ * A view of the struct's content and the offset behind it, or undefined if it runs past the end.
+ * A struct that is missing altogether is empty, because each edition of the standard appended some.
+ */
+export function readStruct(bytes: Uint8Array, at: number): { content: Uint8Array; end: number } | undefined {
+  if (at === bytes.length) return { content: EMPTY, end: at };
+  const escaped = u8(bytes, at) === ESCAPE;
+  const start = at + (escaped ? 3 : 1);
+  const end = start + (escaped ? u16le(bytes, at + 1) : u8(bytes, at));
+  return end > bytes.length ? undefined : { content: bytes.subarray(start, end), end };
+}
