@@ -1,0 +1,131 @@
+import { formatAddress, parseAddress } from '../wire/ip/address.js';
+import { type Contents, EMPTY_PRODUCT, term } from './contents.js';
+import { withDefaults } from './schema/objects.js';
+import { type ConfigObject, type Key, type ObjectType, schema } from './schema.js';
+import { type Flags, PRODUCT_ID, type StoredObject } from './store/store.js';
+
+export type PeerType = 'users' | 'targets';
+export type Authentication = ConfigObject<PeerType>['inboundAuthentication'];
+export type Login = { [Type in PeerType]: { type: Type; object: ConfigObject<Type> } }[PeerType];
+
+export interface LoginNeeds {
+  /** The methods that some peer needs. For users, `disabled` is one; a target with it cannot dial in. */
+  methods: ReadonlySet<Authentication>;
+  /** Whether some peer has an outbound name or password. */
+  canAuthenticate: boolean;
+}
+
+/** Reading the configuration. Each call answers at once, from memory, with data that is the caller's to keep. */
+export interface ConfigView {
+  readonly product: ConfigObject<'product'>;
+  /** The object with this name or number. */
+  get<Type extends ObjectType>(type: Type, key: Key): ConfigObject<Type> | undefined;
+  byId<Type extends ObjectType>(type: Type, id: number): ConfigObject<Type> | undefined;
+  /** All objects of a type, oldest first; filter rules in their order. */
+  list<Type extends ObjectType>(type: Type): ConfigObject<Type>[];
+}
+
+const METHODS = Object.keys(
+  schema.users.attributes.inboundAuthentication?.type.choices?.codes ?? {},
+) as Authentication[];
+
+export class ConfigReader implements ConfigView {
+  readonly #contents: Contents;
+
+  constructor(contents: Contents) {
+    this.#contents = contents;
+  }
+
+  get product(): ConfigObject<'product'> {
+    return this.resolve<'product'>(this.#contents.objects.get(PRODUCT_ID) ?? EMPTY_PRODUCT);
+  }
+
+  get flags(): Flags {
+    return this.#contents.head.flags;
+  }
+
+  get<Type extends ObjectType>(type: Type, key: Key): ConfigObject<Type> | undefined {
+    const object = this.#contents.find(type, key);
+    return object && this.resolve<Type>(object);
+  }
+
+  byId<Type extends ObjectType>(type: Type, id: number): ConfigObject<Type> | undefined {
+    const object = this.#contents.objects.get(id);
+    return object?.type === type ? this.resolve<Type>(object) : undefined;
+  }
+
+  list<Type extends ObjectType>(type: Type): ConfigObject<Type>[] {
+    return this.#contents.all(term.type(type)).map((object) => this.resolve<Type>(object));
+  }
+
+  /** Who logs in under this name. With no name: the oldest user who needs no authentication. */
+  findLogin(login: string | undefined): Login | undefined {
+    const terms = login === undefined ? this.#termsForMethod('users', 'disabled') : [term.login(login)];
+    const [found] = terms.flatMap((wanted) => this.#contents.all(wanted)).sort((a, b) => a.id - b.id);
+    if (!found) return undefined;
+    if (found.type === 'users') return { type: 'users', object: this.resolve<'users'>(found) };
+    const target = this.resolve<'targets'>(found);
+    return target.inboundAuthentication === 'disabled' ? undefined : { type: 'targets', object: target };
+  }
+
+  /** Costs a few look-ups for each user group, however many peers there are. */
+  loginNeeds(type: PeerType): LoginNeeds {
+    const exists = (wanted: string): boolean => this.#contents.has(wanted);
+    const possible = METHODS.filter((method) => type === 'users' || method !== 'disabled');
+    const groups = type === 'users' ? this.#contents.all(term.outboundCredentials('usergroups')) : [];
+    const members = groups.map((group) => term.refersTo('usergroups', this.resolve<'usergroups'>(group).name));
+    return {
+      methods: new Set(possible.filter((method) => this.#termsForMethod(type, method).some(exists))),
+      canAuthenticate: [term.outboundCredentials(type), ...members].some(exists),
+    };
+  }
+
+  /** Whether a user or target has this address as its own. */
+  isStaticAddress(address: string): boolean {
+    return this.#contents.has(term.address(address));
+  }
+
+  /** The first reserved address that nobody has: in any pool, or in the one that `addressInPool` lies in. */
+  findUnusedStaticAddress(addressInPool?: string): string | undefined {
+    const own = this.product.ipAddress;
+    for (const pool of this.list('ipPools')) {
+      const wanted = addressInPool ?? pool.first;
+      if (!isBetween(wanted, pool.first, pool.last) && !isReserved(pool, wanted)) continue;
+      for (let next = toNumber(pool.reservedFirst); next <= toNumber(pool.reservedLast); next++) {
+        const address = formatAddress(next);
+        if (address !== own && !this.isStaticAddress(address)) return address;
+      }
+    }
+    return undefined;
+  }
+
+  protected resolve<Type extends ObjectType>({ id, type, values }: StoredObject): ConfigObject<Type> {
+    const group =
+      typeof values.usergroup === 'string' ? this.#contents.find('usergroups', values.usergroup) : undefined;
+    return { id, ...withDefaults(type, values, group?.values) } as ConfigObject<Type>;
+  }
+
+  /** The terms under which peers with this method are found: by their own setting, their group's, or the default. */
+  #termsForMethod(type: PeerType, method: Authentication): string[] {
+    const fallback = schema[type].attributes.inboundAuthentication?.default;
+    const groups = type === 'users' ? this.#contents.all(term.type('usergroups')) : [];
+    const inherited = groups
+      .filter(({ values }) => (values.inboundAuthentication ?? fallback) === method)
+      .map(({ values }) => term.method(type, undefined, values.name));
+    return [term.method(type, method), ...inherited, ...(method === fallback ? [term.method(type)] : [])];
+  }
+}
+
+/** Whether the pool keeps this address for static use, and so must not hand it out. */
+export function isReserved(pool: ConfigObject<'ipPools'>, address: string): boolean {
+  return isBetween(address, pool.reservedFirst, pool.reservedLast);
+}
+
+function isBetween(address: string, first: string | undefined, last: string | undefined): boolean {
+  return toNumber(first) <= toNumber(address) && toNumber(address) <= toNumber(last);
+}
+
+/** An unset address is NaN, which lies in no range and bounds none. */
+function toNumber(address: string | undefined): number {
+  return parseAddress(address ?? '') ?? Number.NaN;
+}

@@ -1,0 +1,225 @@
+// Every attribute, grouped by what it belongs to. A code, once released, is never changed or reused.
+import {
+  address,
+  boolean,
+  driverName,
+  driverOptions,
+  endpoint,
+  integer,
+  nameOf,
+  oneOf,
+  paragraph,
+  phoneNumber,
+  portRange,
+  route,
+  secret,
+  text,
+  type Value,
+  type ValueType,
+} from './values.js';
+
+export interface Attribute {
+  /** The value of its `AVMNW_Attrib_` constant. Attributes with the same NW name have the same code. */
+  readonly code: number;
+  readonly type: ValueType;
+  readonly about: string;
+  readonly default?: Value;
+  /** The attribute whose value is this one's default. */
+  readonly defaultFrom?: string;
+  readonly required?: true;
+  /** AVM's spelling, where it differs from the attribute's name with a capital first letter. */
+  readonly nwName?: string;
+  /** Checked and stored, but without effect on calls. */
+  readonly storedOnly?: true;
+}
+
+/** Declares an attribute, keeping the types of its value and its traits. */
+function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
+  code: number,
+  type: ValueType<T>,
+  about: string,
+  traits?: Traits,
+): { code: number; type: ValueType<T>; about: string } & NoInfer<Traits> {
+  return Object.assign({ code, type, about }, traits);
+}
+
+const required = { required: true } as const;
+const storedOnly = { storedOnly: true } as const;
+const off = { default: false } as const;
+const storedOff = { ...storedOnly, ...off } as const;
+
+const DAY = 86_400;
+const authentication = oneOf('Auth', { disabled: 0, pap: 1, chap: 2 });
+const filterAction = oneOf('FilterAction', { accept: 0, drop: 1, reject: 2 });
+
+export const id: Attribute = attribute(1, integer(1), 'Identifies the object, and is never reused.', { nwName: 'ID' });
+const name = attribute(2, text, 'Its name.', required);
+
+const budgets = {
+  dailyCharges: attribute(10, integer(1), 'Budget of charge units a day.', storedOnly),
+  weeklyCharges: attribute(11, integer(1), 'Budget of charge units a week.', storedOnly),
+  monthlyCharges: attribute(12, integer(1), 'Budget of charge units a month.', storedOnly),
+  dailyMinutes: attribute(13, integer(1), 'Budget of connected minutes a day.', storedOnly),
+  weeklyMinutes: attribute(14, integer(1), 'Budget of connected minutes a week.', storedOnly),
+  monthlyMinutes: attribute(15, integer(1), 'Budget of connected minutes a month.', storedOnly),
+  dailyCalls: attribute(16, integer(1), 'Budget of outgoing calls a day.', storedOnly),
+  weeklyCalls: attribute(17, integer(1), 'Budget of outgoing calls a week.', storedOnly),
+  monthlyCalls: attribute(18, integer(1), 'Budget of outgoing calls a month.', storedOnly),
+};
+
+const filters = {
+  inputFilter: attribute(20, nameOf('ipFilterSets'), 'Filters the packets that arrive.', storedOnly),
+  outputFilter: attribute(21, nameOf('ipFilterSets'), 'Filters the packets that leave.', storedOnly),
+};
+
+export const product = {
+  name: attribute(2, text, 'The name that this host gives in CHAP challenges.', { default: 'capitan' }),
+  ipAddress: attribute(3, address, "This host's address on its PPP links."),
+  primaryDns: attribute(100, address, 'The first DNS server offered to peers.'),
+  secondaryDns: attribute(101, address, 'The second DNS server offered to peers.'),
+  mru: attribute(102, integer(128, 16_384), 'The largest packet to receive, in bytes.', { default: 1500 }),
+  restartTimer: attribute(103, integer(1, 60), 'Seconds before a PPP request is repeated.', { default: 3 }),
+  wanToWanRouting: attribute(104, boolean, 'Forward packets between peers.', { ...storedOnly, default: true }),
+  enableUserCli: attribute(105, boolean, "Check users' caller numbers.", { ...storedOff, nwName: 'EnableUserCLI' }),
+  ...filters,
+  ...budgets,
+};
+
+export const controller = {
+  number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
+  driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', { default: 'virtual' }),
+  msn: attribute(202, phoneNumber, 'Its own number.'),
+  channels: attribute(203, integer(1, 255), 'How many B channels it has.', { default: 2 }),
+  worker: attribute(204, integer(0, 255), 'Pins it to this worker thread.'),
+  ignoreIncomingCalls: attribute(205, boolean, 'Keeps the PPP router, alone, off its incoming calls.', off),
+  paced: attribute(206, boolean, 'Virtual line: carry data at 64 kbit/s.', { default: true }),
+  delay: attribute(207, integer(0, 60_000), 'Virtual line: milliseconds that a frame is under way.', { default: 0 }),
+  lossPercent: attribute(208, integer(0, 100), 'Virtual line: the share of frames lost.', { default: 0 }),
+  seed: attribute(209, integer(0), 'Virtual line: decides which frames are lost.', { default: 1 }),
+  chargeInterval: attribute(210, integer(0, DAY), 'Virtual line: seconds per charge unit; 0 for none.', { default: 0 }),
+  listen: attribute(211, endpoint, 'Where the driver takes calls.'),
+  peer: attribute(212, endpoint, 'Where the driver places calls.'),
+  options: attribute(213, driverOptions, "Settings for a user's driver. They do not count as secrets."),
+  adslController: attribute(214, boolean, 'It is an ADSL line.', { ...storedOff, nwName: 'ADSLController' }),
+  ...budgets,
+};
+
+/** What users, their groups and targets have in common. */
+const link = {
+  inboundAuthentication: attribute(300, authentication, 'How the peer must prove who it is.', { default: 'chap' }),
+  outboundAuthentication: attribute(
+    301,
+    oneOf('OutboundAuth', { any: 0, chap: 2 }),
+    'How this host may prove who it is; `chap` never sends the password in clear.',
+    { default: 'any' },
+  ),
+  outboundUsername: attribute(302, text, 'The name with which this host logs in at the peer.'),
+  outboundPassword: attribute(303, secret, 'The password with which this host logs in at the peer.'),
+  ipPool: attribute(304, nameOf('ipPools'), "The pool that the peer's address comes from."),
+  assumeAddress: attribute(305, boolean, 'Go on with the configured address if IPCP does not agree on one.', off),
+  echoInterval: attribute(306, integer(0, DAY), 'Seconds between LCP echo requests; 0 for none.', { default: 30 }),
+  echoLimit: attribute(307, integer(1, 255), 'Unanswered echo requests that end the link.', { default: 5 }),
+  shortHold: attribute(308, integer(0, DAY), 'Idle seconds before the line is cleared; 0 for never.', {
+    ...storedOnly,
+    default: 0,
+  }),
+  maxChannels: attribute(309, integer(1, 255), 'The most B channels to bundle.', { ...storedOnly, default: 1 }),
+  headerCompression: attribute(310, boolean, 'Compress TCP/IP headers.', storedOff),
+  dataCompression: attribute(311, boolean, 'Compress data.', storedOff),
+  netBiosFilter: attribute(312, boolean, 'Drop NetBIOS packets.', storedOff),
+  snmpFilter: attribute(313, boolean, 'Drop SNMP packets.', storedOff),
+  ipMulticastFilter: attribute(314, boolean, 'Drop multicast packets.', { ...storedOff, nwName: 'IPMulticastFilter' }),
+  ...filters,
+};
+
+const peer = {
+  name,
+  inboundUsername: attribute(330, text, 'The name with which the peer logs in.', { defaultFrom: 'name' }),
+  inboundPassword: attribute(331, secret, 'The password with which the peer logs in.'),
+  ipAddress: attribute(3, address, "The peer's static address."),
+  ...link,
+};
+
+export const usergroup = { name, ...link };
+
+export const user = {
+  ...peer,
+  usergroup: attribute(400, nameOf('usergroups'), 'The group that supplies what the user leaves unset.'),
+  comment: attribute(401, paragraph, 'A note for the administrator.'),
+};
+
+export const target = {
+  ...peer,
+  inboundAuthentication: attribute(
+    300,
+    authentication,
+    'How the peer must prove who it is; `disabled` bars its calls.',
+    {
+      default: 'disabled',
+    },
+  ),
+  isdnNumber: attribute(500, phoneNumber, 'The number to dial.'),
+  controller: attribute(200, integer(1, 127), 'The controller to dial on.', { nwName: 'CAPI20Controller' }),
+  localIpAddress: attribute(501, address, "This host's address on this link."),
+  remoteNode: attribute(502, boolean, 'The peer is a single host, not a network.', off),
+  alternateIsdnNumber: attribute(503, phoneNumber, 'The number to dial when the first fails.', storedOnly),
+  countryCode: attribute(504, phoneNumber, 'The country code of its numbers.', storedOnly),
+  areaCode: attribute(505, phoneNumber, 'The area code of its numbers.', storedOnly),
+  providerCode: attribute(506, phoneNumber, 'The prefix that selects a carrier.', storedOnly),
+  activeMode: attribute(507, oneOf('ActiveMode', { manual: 0, onDemand: 1, permanent: 2 }), 'When to dial.', {
+    ...storedOnly,
+    default: 'onDemand',
+  }),
+  useIpGateway: attribute(
+    508,
+    oneOf('IPGateway', { never: 0, whileConnected: 1, always: 2 }),
+    'When the target is the default gateway.',
+    { ...storedOnly, default: 'never', nwName: 'UseIPGateway' },
+  ),
+  masquerading: attribute(509, boolean, "Hide the local network behind this link's address.", storedOff),
+  cliSecurity: attribute(510, boolean, 'Take its calls only from its caller numbers.', storedOff),
+  reservedChannels: attribute(511, integer(0, 255), 'B channels kept free for it.', { ...storedOnly, default: 0 }),
+  dnsExclusivePattern: attribute(512, text, 'The names that only its DNS servers resolve.', {
+    ...storedOnly,
+    nwName: 'DNSExclusivePattern',
+  }),
+  ...budgets,
+};
+
+export const cli = {
+  number: attribute(600, phoneNumber, "The caller's number.", required),
+  user: attribute(4, nameOf('users'), 'The user who calls from it.'),
+  target: attribute(5, nameOf('targets'), 'The target that calls from it.'),
+};
+
+export const ipPool = {
+  name,
+  first: attribute(700, address, 'The first address to hand out.', required),
+  last: attribute(701, address, 'The last address to hand out.', required),
+  reservedFirst: attribute(702, address, 'The start of the range kept for static addresses, in the pool or beside it.'),
+  reservedLast: attribute(703, address, 'The end of that range.'),
+};
+
+export const ipWanRoute = {
+  route: attribute(800, route, 'The network to reach.', required),
+  target: attribute(5, nameOf('targets'), 'The target that leads there.', required),
+  metric: attribute(801, integer(0, 0xffff), 'Of two routes to one network, the lower wins.', { default: 1 }),
+};
+
+export const ipFilterSet = {
+  name,
+  defaultAction: attribute(900, filterAction, 'What happens to a packet that no rule matches.', { default: 'drop' }),
+};
+
+export const ipFilterRule = {
+  filterSet: attribute(910, nameOf('ipFilterSets'), 'The set that it belongs to.', required),
+  name,
+  action: attribute(911, filterAction, 'What happens to a packet that matches.', { default: 'drop' }),
+  protocol: attribute(912, oneOf('Protocol', { any: 0, icmp: 1, tcp: 6, udp: 17, gre: 47, esp: 50 }), 'Its protocol.', {
+    default: 'any',
+  }),
+  source: attribute(913, route, 'The network that the packet comes from; unset for any.'),
+  destination: attribute(914, route, 'The network that the packet goes to; unset for any.'),
+  sourcePorts: attribute(915, portRange, 'Its TCP or UDP source ports; unset for any.'),
+  destinationPorts: attribute(916, portRange, 'Its TCP or UDP destination ports; unset for any.'),
+};

@@ -1,0 +1,71 @@
+// The schema applied to one object at a time.
+import { ConfigError, unknownKey } from '../errors.js';
+import { type Card, type CardInput, type Key, type ObjectType, schema, type Values } from '../schema.js';
+import { isMap, type Value } from './values.js';
+
+/** Changes to an object, in normal form. `null` unsets an attribute. */
+export type Patch = Readonly<Record<string, Value | null>>;
+
+/** Checks each value by itself, and brings it into normal form. Empty text unsets an attribute, as `null` does. */
+export function readPatch(type: ObjectType, input: unknown): Patch {
+  if (!isMap(input)) throw new ConfigError('invalid', 'expected a map of attributes', { type });
+  const { attributes } = schema[type];
+  const patch: Record<string, Value | null> = {};
+  for (const [name, written] of Object.entries(input)) {
+    const attribute = Object.hasOwn(attributes, name) ? attributes[name] : undefined;
+    if (!attribute) throw unknownKey(name, Object.keys(attributes), { type });
+    if (written === undefined) continue;
+    const value = (written === null || written === '') && !attribute.required ? null : attribute.type.read(written);
+    if (value === undefined) {
+      throw new ConfigError('invalid', `expected ${attribute.type.expected}`, { type, attribute: name });
+    }
+    patch[name] = value;
+  }
+  return patch;
+}
+
+/** The values after a patch, which must make a whole object. */
+export function applyPatch(type: ObjectType, before: Values, patch: Patch): Values {
+  const { attributes, conflict } = schema[type];
+  const values: Record<string, Value> = {};
+  for (const name in attributes) {
+    const value = patch[name] === undefined ? before[name] : patch[name];
+    if (value !== undefined && value !== null) values[name] = value;
+    else if (attributes[name]?.required) throw missing(type, name).at({ key: keyOf(type, { ...before, ...patch }) });
+  }
+  const [attribute, expected] = conflict?.(values) ?? [];
+  if (attribute)
+    throw new ConfigError('invalid', `expected ${expected}`, { type, key: keyOf(type, values), attribute });
+  return values;
+}
+
+function missing(type: ObjectType, attribute: string): ConfigError {
+  const problem = `missing; expected ${schema[type].attributes[attribute]?.type.expected}`;
+  return new ConfigError('invalid', problem, { type, attribute });
+}
+
+export function keyOf(type: ObjectType, values: Patch): Key {
+  const parts = schema[type].key.map((name) => {
+    const part = values[name];
+    if (typeof part !== 'string' && typeof part !== 'number') throw missing(type, name);
+    return part;
+  });
+  return parts.length > 1 ? parts.map(String) : (parts[0] ?? type);
+}
+
+/** Fills in what is unset: from the group's values, then from the schema. */
+export function withDefaults(type: ObjectType, own: Patch, inherited: Values = {}): Values {
+  const { attributes } = schema[type];
+  const values: Record<string, Value> = {};
+  for (const name in attributes) {
+    const { default: fallback, defaultFrom } = attributes[name] ?? {};
+    const value = own[name] ?? inherited[name] ?? (defaultFrom ? own[defaultFrom] : fallback);
+    if (value !== undefined && value !== null) values[name] = value;
+  }
+  return values;
+}
+
+/** Checks a controller that is given in code, and fills in its defaults. */
+export function resolveController(input: CardInput): Card {
+  return withDefaults('controllers', readPatch('controllers', input)) as Card;
+}

@@ -1,0 +1,163 @@
+import { formatAddress, parseAddress } from '../../wire/ip/address.js';
+import { parseEndpoint } from '../endpoint.js';
+
+type Scalar = string | number | boolean;
+export type DriverOptions = Readonly<Record<string, Scalar>>;
+export type Value = Scalar | DriverOptions;
+
+/** What an attribute can hold. */
+export interface ValueType<T extends Value = Value> {
+  /** Which pair of the NW API's Get and Set functions reaches it. */
+  readonly nwType: 'Text' | 'Number' | 'Bool' | 'IPRoute';
+  /** Completes the sentence "expected ...". */
+  readonly expected: string;
+  readonly jsonSchema: object;
+  /** The normal form of a value as people write it, or undefined if it is not allowed. */
+  read(input: unknown): T | undefined;
+  /** An enumeration's NW constants are `AVMNW_<family>_<choice>`. Their numbers never change. */
+  readonly choices?: { readonly family: string; readonly codes: Readonly<Record<string, number>> };
+  /** The type of object whose name this is. */
+  readonly refersTo?: ReferredType;
+  readonly secret?: true;
+}
+
+export type ReferredType = 'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipFilterSets';
+
+export function isMap(input: unknown): input is Record<string, unknown> {
+  if (typeof input !== 'object' || input === null) return false;
+  return Object.prototype.toString.call(input) === '[object Object]';
+}
+
+function isScalar(input: unknown): input is Scalar {
+  return typeof input === 'string' || typeof input === 'boolean' || Number.isFinite(input);
+}
+
+function trimmed(input: unknown): string {
+  return isScalar(input) ? String(input).trim() : '';
+}
+
+/** Text with a syntax, which `normalize` checks. */
+function formatted(expected: string, normalize: (text: string) => string | undefined): ValueType<string> {
+  const read = (input: unknown): string | undefined => {
+    const written = trimmed(input);
+    return written.length > 255 ? undefined : normalize(written);
+  };
+  return { nwType: 'Text', expected, jsonSchema: { type: ['string', 'integer'] }, read };
+}
+
+function freeText(expected: string, maxBytes: number, forbidden: RegExp): ValueType<string> {
+  const read = (input: unknown): string | undefined => {
+    const written = isScalar(input) ? String(input) : undefined;
+    return written && Buffer.byteLength(written) <= maxBytes && !forbidden.test(written) ? written : undefined;
+  };
+  return { nwType: 'Text', expected, jsonSchema: { type: ['string', 'number'], maxLength: maxBytes }, read };
+}
+
+/** 255 bytes is what PAP's length fields can carry. */
+export const text: ValueType<string> = freeText('one line of text, up to 255 bytes', 255, /[\p{Cc}\p{Cs}]/u);
+export const paragraph: ValueType<string> = freeText('text, up to 1024 bytes', 1024, /(?![\t\r\n])[\p{Cc}\p{Cs}]/u);
+export const secret: ValueType<string> = { ...text, secret: true };
+
+export function nameOf(refersTo: ReferredType): ValueType<string> {
+  return { ...text, expected: `the name of one of the ${refersTo}`, refersTo };
+}
+
+export function integer(minimum: number, maximum = 0xffff_ffff): ValueType<number> {
+  return {
+    nwType: 'Number',
+    expected: `a whole number from ${minimum} to ${maximum}`,
+    jsonSchema: { type: 'integer', minimum, maximum },
+    read(input) {
+      const number = /^\+?\d+(\.0{1,2})?$/.test(trimmed(input)) ? Number(input) : Number.NaN;
+      return number >= minimum && number <= maximum ? number : undefined;
+    },
+  };
+}
+
+export const boolean: ValueType<boolean> = {
+  nwType: 'Bool',
+  expected: 'true or false',
+  jsonSchema: { type: 'boolean' },
+  read(input) {
+    if (/^(true|yes|on|1)$/i.test(trimmed(input))) return true;
+    return /^(false|no|off|0)$/i.test(trimmed(input)) ? false : undefined;
+  },
+};
+
+export function oneOf<Choice extends string>(family: string, codes: Record<Choice, number>): ValueType<Choice> {
+  const choices = Object.keys(codes) as Choice[];
+  return {
+    nwType: 'Number',
+    expected: `${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`,
+    jsonSchema: { enum: choices },
+    read: (input) => choices.find((choice) => choice.toLowerCase() === trimmed(input).toLowerCase()),
+    choices: { family, codes },
+  };
+}
+
+export const phoneNumber: ValueType<string> = formatted('a phone number of up to 32 digits', (written) => {
+  // In "+49 (0)30 ..." the zero is dialled only from inside the country. Address books add invisible marks (Cf).
+  const digits = written
+    .replace(/[\s\p{Pd}\p{Cf}/]/gu, '')
+    .replace(/^((?:\+|00)\d{1,3})\(0\)/, '$1')
+    .replace(/[()[\]]/g, '');
+  return /^\+?[\d*#]{1,32}$/.test(digits) ? digits : undefined;
+});
+
+export const address: ValueType<string> = formatted('an IPv4 address such as 192.0.2.1', (written) => {
+  const parsed = parseAddress(written);
+  return parsed === undefined ? undefined : formatAddress(parsed);
+});
+
+/** Reads `ADDRESS/LENGTH`, `ADDRESS/MASK`, or an address alone as one host. No bit may be set outside the mask. */
+export function parseRoute(written: string): { address: number; mask: number; prefixLength: number } | undefined {
+  const [, network = '', suffix = '32'] = /^([\d.]+)(?:\/([\d.]+))?$/.exec(written) ?? [];
+  const dottedMask = parseAddress(suffix);
+  const prefixLength = dottedMask === undefined ? Number(suffix) : Math.clz32(~dottedMask);
+  if (!Number.isInteger(prefixLength) || prefixLength > 32) return undefined;
+  const mask = 2 ** 32 - 2 ** (32 - prefixLength);
+  const start = parseAddress(network);
+  if (start === undefined || (start & ~mask) !== 0 || (dottedMask ?? mask) !== mask) return undefined;
+  return { address: start, mask, prefixLength };
+}
+
+export const route: ValueType<string> = {
+  ...formatted('an IPv4 network such as 192.0.2.0/24, with no host bits set', (written) => {
+    const parsed = parseRoute(written);
+    return parsed && `${formatAddress(parsed.address)}/${parsed.prefixLength}`;
+  }),
+  nwType: 'IPRoute',
+};
+
+export const portRange: ValueType<string> = formatted('a port, or a range such as 1024-65535', (written) => {
+  const [, from, to = from] = /^(\d+)(?: *\p{Pd} *(\d+))?$/u.exec(written) ?? [];
+  const [first, last] = [Number(from), Number(to)];
+  if (!(first <= last && last <= 0xffff)) return undefined;
+  return first === last ? `${first}` : `${first}-${last}`;
+});
+
+export const endpoint: ValueType<string> = formatted(
+  'HOST:PORT, [IPV6]:PORT, a port on loopback, unix:PATH or an absolute path',
+  (written) => parseEndpoint(written) && written,
+);
+
+export const driverName: ValueType<string> = formatted('the name of a driver, not a path', (written) => {
+  // The built-in names are an enumeration to those who write them; a user's driver keeps its own spelling.
+  if (/^(virtual|stream)$/i.test(written)) return written.toLowerCase();
+  return /^[a-z][\w-]{0,63}$/i.test(written) ? written : undefined;
+});
+
+export const driverOptions: ValueType<DriverOptions> = {
+  nwType: 'Text',
+  expected: 'a flat map of text, numbers and booleans, up to 4096 bytes as JSON',
+  jsonSchema: { type: 'object', additionalProperties: { type: ['string', 'number', 'boolean'] } },
+  read(input) {
+    if (!isMap(input)) return undefined;
+    const options: Record<string, Scalar> = {};
+    for (const [name, value] of Object.entries(input)) {
+      if (name === '__proto__' || !isScalar(value)) return undefined;
+      options[name] = value;
+    }
+    return Buffer.byteLength(JSON.stringify(options)) <= 4096 ? Object.freeze(options) : undefined;
+  },
+};

@@ -1,0 +1,184 @@
+import { randomUUID } from 'node:crypto';
+import { Redis, type RedisOptions } from 'ioredis';
+import { messageOf } from '../errors.js';
+import { COMMIT, LOCK, READ, UNLOCK } from './redis-scripts.js';
+import type { RedisAddress } from './redis-url.js';
+import {
+  atStore,
+  type ConfigLock,
+  checkFormat,
+  decodeHead,
+  decodeObject,
+  EMPTY_HEAD,
+  FORMAT,
+  type Head,
+  type Snapshot,
+  type Store,
+  type Update,
+  type Warn,
+} from './store.js';
+
+const TIMEOUT_MS = 4000;
+const RECONNECT_MS = 250;
+const LEASE_MS = 30_000;
+
+/** Reconnect for ever, but hold no command back and repeat none: a write that has failed must not happen later. */
+const FAIL_FAST = {
+  lazyConnect: true,
+  enableOfflineQueue: false,
+  autoResendUnfulfilledCommands: false,
+  autoResubscribe: false,
+  maxRetriesPerRequest: 0,
+  connectTimeout: TIMEOUT_MS,
+  commandTimeout: TIMEOUT_MS,
+  socketTimeout: TIMEOUT_MS,
+  sentinelCommandTimeout: TIMEOUT_MS / 4,
+  disconnectTimeout: 0,
+  retryStrategy: () => RECONNECT_MS,
+  failoverDetector: true,
+  reconnectOnError: (error) => error.message.startsWith('READONLY'),
+} satisfies RedisOptions;
+
+/** One connection carries commands and notifications, which RESP3 allows. */
+export class RedisStore implements Store {
+  readonly location: string;
+  readonly #redis: Redis;
+  readonly #warn: Warn;
+  /** The name of the hash, and of the channel on which commits are announced. */
+  readonly #key: string;
+  /** The channel that shows this connection to be alive. */
+  readonly #presence: string;
+  #lastError: unknown;
+  #renewal: NodeJS.Timeout | undefined;
+  #opened = false;
+
+  static async open(address: RedisAddress, warn: Warn): Promise<RedisStore> {
+    const store = new RedisStore(address, warn);
+    try {
+      await atStore(store.location, () => store.#connect());
+      return store;
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  private constructor({ location, prefix, options }: RedisAddress, warn: Warn) {
+    this.location = location;
+    this.#warn = (message, fields) => warn(message, { store: location, ...fields });
+    this.#key = `${prefix}config`;
+    this.#presence = `${prefix}client:${randomUUID()}`;
+    const sentinelRetryStrategy = (): number | null => (this.#opened ? RECONNECT_MS : null);
+    this.#redis = new Redis({ ...options, ...FAIL_FAST, sentinelRetryStrategy });
+    this.#redis.on('error', (error) => {
+      this.#lastError = error;
+    });
+  }
+
+  read(known: Head): Promise<Update | undefined> {
+    return this.#run(async () => {
+      const reply = await this.#redis.eval(READ, 1, this.#key, FORMAT, known.stamp, known.revision);
+      if (reply === null) return undefined;
+      if (Array.isArray(reply)) return decodeFields(inPairs(reply));
+      const fields = await this.#redis.hgetall(this.#key);
+      if (Object.keys(fields).length === 0) return { head: EMPTY_HEAD, objects: [] };
+      checkFormat(Number(fields.format));
+      return { ...decodeFields(fields), deleted: undefined };
+    });
+  }
+
+  commit(base: Snapshot, { head, objects, deleted }: Required<Update>): Promise<boolean> {
+    const changes = [
+      ...objects.map((object) => [`${object.id}`, JSON.stringify(object)]),
+      ...deleted.map((id) => [`${id}`, '']),
+    ];
+    const inputs = [FORMAT, base.head.stamp, JSON.stringify(head), this.#key, JSON.stringify(changes)];
+    return this.#run(async () => (await this.#redis.eval(COMMIT, 1, this.#key, ...inputs)) === 1);
+  }
+
+  watch(onCommit: () => void): void {
+    this.#redis.on('message', onCommit);
+    // If subscribing fails, the connection has gone again, and there will be another 'ready'.
+    this.#redis.on('ready', () => void this.#subscribe().then(onCommit, () => {}));
+  }
+
+  async lock(): Promise<ConfigLock | undefined> {
+    if (this.#renewal || !(await this.#claimLock())) return undefined;
+    const renewal = setInterval(() => void this.#renewLock(), LEASE_MS / 30).unref();
+    this.#renewal = renewal;
+    return {
+      release: async () => {
+        if (this.#renewal !== renewal) return;
+        this.#stopRenewing();
+        // If Redis cannot be told, the lease runs out.
+        await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
+      },
+    };
+  }
+
+  async close(): Promise<void> {
+    const wasLocked = this.#renewal !== undefined;
+    this.#stopRenewing();
+    this.#opened = false;
+    if (wasLocked) await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
+    this.#redis.disconnect();
+  }
+
+  async #connect(): Promise<void> {
+    await this.#redis.connect().catch((error: unknown) => Promise.reject(this.#lastError ?? error));
+    // ioredis only reports a database that it could not select, and goes on in database 0.
+    await this.#redis.select(this.#redis.options.db ?? 0);
+    await this.#subscribe();
+    this.#opened = true;
+    // Hosted services often forbid CONFIG, and then there is no telling.
+    const settings = await this.#redis.config('GET', 'save').catch(() => []);
+    if (inPairs([settings].flat()).save !== '') return;
+    if ((await this.#redis.info('persistence')).includes('aof_enabled:1')) return;
+    this.#warn('Redis has persistence off, and will lose the configuration when it stops; set appendonly yes', {});
+  }
+
+  async #subscribe(): Promise<void> {
+    this.#lastError = undefined;
+    await this.#redis.subscribe(this.#key, this.#presence);
+  }
+
+  #claimLock(): Promise<boolean> {
+    return this.#run(
+      async () => (await this.#redis.eval(LOCK, 1, `${this.#key}:lock`, this.#presence, LEASE_MS)) === 1,
+    );
+  }
+
+  async #renewLock(): Promise<void> {
+    if (await this.#claimLock().catch(() => true)) return;
+    this.#stopRenewing();
+    this.#warn('another process took the configuration lock while this one was cut off', {});
+  }
+
+  #stopRenewing(): void {
+    clearInterval(this.#renewal);
+    this.#renewal = undefined;
+  }
+
+  #run<T>(operation: () => Promise<T>): Promise<T> {
+    return atStore(this.location, async () => {
+      if (this.#redis.status === 'ready') return operation();
+      throw new Error(`not connected${this.#lastError ? ` (${messageOf(this.#lastError)})` : ''}`);
+    });
+  }
+}
+
+function inPairs(reply: readonly unknown[]): Record<string, string> {
+  const fields: Record<string, string> = {};
+  for (let at = 0; at < reply.length; at += 2) fields[String(reply[at])] = String(reply[at + 1]);
+  return fields;
+}
+
+/** An empty field stands for an object that was deleted. */
+function decodeFields(fields: Record<string, string>): Update {
+  const entries = Object.entries(fields).filter(([name]) => /^\d+$/.test(name));
+  return {
+    head: decodeHead(JSON.parse(fields.head ?? '')),
+    objects: entries.filter(([, json]) => json !== '').map(([, json]) => decodeObject(JSON.parse(json))),
+    deleted: entries.filter(([, json]) => json === '').map(([id]) => Number(id)),
+  };
+}
