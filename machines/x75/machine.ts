@@ -168,7 +168,7 @@ export const x75Machine = setup({
         disconnect: { target: 'disconnecting', actions: 'firstAttempt' },
       },
       after: {
-        T1: [
+        resetT1: [
           { guard: 'mayRepeat', target: 'resetting', reenter: true },
           { target: 'disconnected', actions: ['sendDM', released('timeout')] },
         ],
