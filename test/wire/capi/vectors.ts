@@ -1,0 +1,9 @@
+import { readFileSync } from 'node:fs';
+
+export const bytes = (text) => new Uint8Array(Buffer.from(text.replaceAll(' ', ''), 'hex'));
+
+/** Messages that libcapi20 3.27 encoded, each with the fields that it was given. */
+export const vectors = readFileSync(new URL('../../fixtures/capi-vectors.jsonl', import.meta.url), 'utf8')
+  .trim()
+  .split('\n')
+  .map((line) => JSON.parse(line));
