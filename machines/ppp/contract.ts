@@ -23,9 +23,9 @@ export interface Peer {
   outboundMethods: readonly AuthMethod[];
   /** If it will not state its address: go on with the assigned one, rather than close. */
   assumeAddress: boolean;
-  /** Seconds between LCP echo requests on a silent line; 0 sends none. */
+  /** Seconds between LCP echo requests; 0 sends none. */
   echoInterval: number;
-  /** How many in a row may go unanswered. */
+  /** The link closes when so many in a row pass without any frame from the peer; 0 never closes it. */
   echoLimit: number;
 }
 
@@ -62,15 +62,18 @@ export interface AddressPlan {
 export type LinkProgress =
   { step: 'lcp-open' } | { step: 'authenticated' | 'accepted'; method: AuthMethod; name: string };
 
-export interface Network {
+/** Who is at the other end, and how it proved that. */
+export interface Identity {
   peer: Peer;
+  authentication: AuthMethod | 'disabled';
+}
+
+export interface Network extends Identity {
   local: number;
   remote: number;
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
-  /** How the peer proved itself. */
-  authentication: AuthMethod | 'disabled';
 }
 
 /** Any of the promises may settle late, even after the link has ended. */
@@ -79,7 +82,7 @@ export interface LinkHost {
   transmit(frame: Uint8Array): void;
   /** Answerer only. Without a login, asks for the user who needs no authentication. */
   findPeer(login: string | undefined): Promise<Peer | undefined>;
-  /** Asked every time one is needed, and may take up to 20 s. The link zeroes it after use. */
+  /** Asked every time one is needed, and may take up to 20 s. The link zeroes it after use, so give a copy. */
   password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined>;
   /** Asked once, after authentication. A rejection closes the link with its message. */
   planAddresses(peer: Peer): Promise<AddressPlan>;
@@ -87,7 +90,7 @@ export interface LinkHost {
   up(network: Network): void;
   /** Follows each `up`: IPCP or LCP renegotiates, and `up` may come again, or the link is ending. */
   down(): void;
-  /** An IPv4 packet, only while up. */
+  /** An IPv4 packet, only while up. It is a view of the received frame. */
   packet(packet: Uint8Array): void;
   /** Called exactly once, when every actor and timer of the link is gone. The host then hangs up. */
   ended(end: LinkEnd): void;

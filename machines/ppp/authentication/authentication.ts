@@ -1,0 +1,88 @@
+// Both directions of authentication, for as long as LCP stays open (RFC 1661 section 3.5).
+
+import { parseAuth } from '../../../wire/ppp/authentication.js';
+import type { ControlPacket } from '../../../wire/ppp/control.js';
+import type { AuthMethod, Identity, Peer } from '../contract.js';
+import { Inbound, type Surroundings } from './inbound.js';
+import { Outbound } from './outbound.js';
+import type { Methods } from './policy.js';
+
+export class Authentication {
+  private readonly inbound: Inbound;
+  private readonly outbound: Outbound | undefined;
+  private proven: Peer | undefined;
+  private isAccepted: boolean;
+  private isComplete = false;
+
+  /** `earlier` is the peer from before LCP renegotiated. `onComplete` is called once, when both sides are content. */
+  constructor(
+    private readonly around: Surroundings,
+    { inbound, outbound }: Methods,
+    earlier: Peer | undefined,
+    private readonly onComplete: (identity: Identity) => void,
+  ) {
+    this.inbound = new Inbound(around, inbound, earlier, (peer) => this.peerProven(peer));
+    this.isAccepted = outbound === 'disabled';
+    if (outbound !== 'disabled')
+      this.outbound = new Outbound(around, outbound, (name) => this.accepted(outbound, name));
+  }
+
+  /** The peer, once it has proved itself. */
+  get peer(): Peer | undefined {
+    return this.proven;
+  }
+
+  start(): void {
+    const { settings } = this.around;
+    this.inbound.signal('start');
+    // A caller knows whom it has dialled. An answerer gives nothing away until the caller has proved itself.
+    if (settings.role === 'caller') this.outbound?.release(settings.peer);
+  }
+
+  rechallenge(): void {
+    this.inbound.signal('rechallenge');
+  }
+
+  end(): void {
+    this.inbound.signal('end');
+    this.outbound?.end();
+  }
+
+  receive(method: AuthMethod, packet: ControlPacket): void {
+    const message = parseAuth(method, packet);
+    if (message?.kind === 'proof') {
+      if (this.inbound.method === method) this.inbound.receive(method, message);
+    } else if (message && this.outbound?.method === method) {
+      if ('text' in message) this.outbound.receiveVerdict(message);
+      else if (!this.inbound.isOurChallenge(message.value)) this.outbound.receiveChallenge(message);
+      // With one secret for both directions, our answer would be the very proof that the peer owes us.
+      else this.around.port.fail('authentication-failed', 'the peer sent our own challenge back');
+    }
+  }
+
+  protocolRejected(method: AuthMethod): void {
+    const detail = `the peer agreed to ${method.toUpperCase()}, and then rejected it`;
+    if (this.inbound.method === method) this.around.port.fail('authentication-failed', detail);
+    else if (this.outbound?.method === method) this.around.port.fail('authentication-refused', detail);
+  }
+
+  private peerProven(peer: Peer): void {
+    const { method } = this.inbound;
+    this.proven = peer;
+    if (method !== 'disabled') this.around.host.progress({ step: 'authenticated', method, name: peer.inboundName });
+    this.outbound?.release(peer);
+    this.completeIfContent();
+  }
+
+  private accepted(method: AuthMethod, name: string): void {
+    this.isAccepted = true;
+    this.around.host.progress({ step: 'accepted', method, name });
+    this.completeIfContent();
+  }
+
+  private completeIfContent(): void {
+    if (this.isComplete || !this.proven || !this.isAccepted) return;
+    this.isComplete = true;
+    this.onComplete({ peer: this.proven, authentication: this.inbound.method });
+  }
+}

@@ -1,0 +1,177 @@
+// The Link Control Protocol: its options (RFC 1661 section 6, RFC 1662 section 7) and its own codes (5.7 to 5.9).
+
+import { randomInt } from 'node:crypto';
+import { concat, EMPTY, equalBytes, u16be, u32be } from '../../wire/bytes.js';
+import { Code, type ControlPacket, field } from '../../wire/ppp/control.js';
+import { type Compression, FRAME_HEADER, Protocol } from '../../wire/ppp/frame.js';
+import { type Methods, methodsToAccept, methodsToAsk } from './authentication/policy.js';
+import type { AuthMethod, LinkSettings } from './contract.js';
+import { ControlProtocol } from './control.js';
+import type { OptionRule } from './options.js';
+import type { Port } from './port.js';
+
+const Type = { mru: 1, accm: 2, authentication: 3, magic: 5, pfc: 7, acfc: 8 } as const;
+const DEFAULT_MRU = 1500;
+const MIN_MRU = 128;
+const MAGIC_LENGTH = 4;
+/** How often our own magic number must come back before the line counts as looped. */
+const LOOP_SIGHTINGS = 3;
+const CHAP_MD5 = 5;
+const METHOD_VALUES: Record<AuthMethod, Uint8Array> = {
+  pap: field(2, Protocol.pap),
+  chap: concat(field(2, Protocol.chap), Uint8Array.of(CHAP_MD5)),
+};
+
+export interface LcpUser {
+  up(methods: Methods): void;
+  down(): void;
+  finished(): void;
+  protocolRejected(protocol: number): void;
+}
+
+function methodIn(methods: readonly AuthMethod[], value: Uint8Array = EMPTY): AuthMethod | undefined {
+  return methods.find((method) => equalBytes(METHOD_VALUES[method], value));
+}
+
+function mruRule({ mru, traits }: LinkSettings): OptionRule {
+  const largest = traits.maxFrame - FRAME_HEADER;
+  let wanted = Math.min(mru, largest);
+  return {
+    type: Type.mru,
+    name: 'Maximum-Receive-Unit',
+    length: 2,
+    request: () => (wanted === DEFAULT_MRU ? undefined : field(2, wanted)),
+    suggested: (value) => {
+      wanted = Math.min(Math.max(u16be(value, 0), MIN_MRU), largest);
+    },
+    judge: (value) => (u16be(value, 0) >= MIN_MRU ? 'ack' : field(2, MIN_MRU)),
+  };
+}
+
+/** Any map will do: the framer escapes every control character, and the deframer needs none escaped. */
+function accmRule(): OptionRule {
+  let wanted = 0;
+  return {
+    type: Type.accm,
+    name: 'Async-Control-Character-Map',
+    length: 4,
+    request: () => field(4, wanted),
+    suggested: (value) => {
+      wanted = u32be(value, 0);
+    },
+    judge: () => 'ack',
+  };
+}
+
+/** If the peer refuses every method, LCP opens without one, and the authentication phase decides whether that will do. */
+function authenticationRule(settings: LinkSettings): OptionRule {
+  const untried = methodsToAsk(settings);
+  const acceptable = methodsToAccept(settings);
+  const valueOfFirst = ([method]: readonly AuthMethod[]): Uint8Array | undefined => method && METHOD_VALUES[method];
+  return {
+    type: Type.authentication,
+    name: 'Authentication-Protocol',
+    request: () => valueOfFirst(untried),
+    suggested: () => untried.shift(),
+    judge: (value) => (methodIn(acceptable, value) ? 'ack' : (valueOfFirst(acceptable) ?? 'reject')),
+  };
+}
+
+function magicRule(loopedBack: () => void): OptionRule {
+  const draw = (): Uint8Array => field(MAGIC_LENGTH, randomInt(1, 2 ** 32));
+  let ours = draw();
+  let sightings = 0;
+  return {
+    type: Type.magic,
+    name: 'Magic-Number',
+    length: MAGIC_LENGTH,
+    request: () => ours,
+    suggested: () => {
+      ours = draw();
+    },
+    judge: (value) => {
+      sightings = equalBytes(value, ours) ? sightings + 1 : 0;
+      if (sightings >= LOOP_SIGHTINGS) loopedBack();
+      return sightings > 0 || u32be(value, 0) === 0 ? draw() : 'ack';
+    },
+  };
+}
+
+function flagRule(type: number, name: string): OptionRule {
+  return { type, name, length: 0, request: () => EMPTY, judge: () => 'ack' };
+}
+
+export class Lcp {
+  readonly control: ControlProtocol;
+  /** What the peer lets us leave out of data frames. */
+  compression: Compression = { addressAndControl: false, protocol: false };
+  /** Zero until negotiated. */
+  private magic = field(MAGIC_LENGTH, 0);
+
+  constructor(
+    private readonly port: Port,
+    private readonly settings: LinkSettings,
+    user: LcpUser,
+  ) {
+    const { async } = settings.traits;
+    this.control = new ControlProtocol(port, {
+      name: 'LCP',
+      protocol: Protocol.lcp,
+      options: [
+        mruRule(settings),
+        ...(async ? [accmRule()] : []),
+        authenticationRule(settings),
+        magicRule(() => this.loopedBack()),
+        flagRule(Type.pfc, 'Protocol-Field-Compression'),
+        ...(async ? [flagRule(Type.acfc, 'Address-and-Control-Field-Compression')] : []),
+      ],
+      codes: {
+        [Code.protocolReject]: ({ data }) => {
+          const protocol = u16be(data, 0);
+          if (protocol === Protocol.lcp) this.control.rejected();
+          else user.protocolRejected(protocol);
+        },
+        [Code.echoRequest]: (request) => this.answerEcho(request),
+        // Any frame shows that the peer lives, so a reply needs no handling of its own.
+        [Code.echoReply]: () => {},
+        [Code.discardRequest]: () => {},
+      },
+      up: (ours, theirs) => {
+        this.magic = ours.get(Type.magic) ?? field(MAGIC_LENGTH, 0);
+        this.compression = { addressAndControl: theirs.has(Type.acfc), protocol: theirs.has(Type.pfc) };
+        user.up({
+          inbound: methodIn(['chap', 'pap'], ours.get(Type.authentication)) ?? 'disabled',
+          outbound: methodIn(['chap', 'pap'], theirs.get(Type.authentication)) ?? 'disabled',
+        });
+      },
+      down: () => user.down(),
+      failed: ({ cause, detail }) => port.fail(cause, detail),
+      finished: () => user.finished(),
+    });
+  }
+
+  get mtu(): number {
+    const mru = this.control.theirs.get(Type.mru);
+    return Math.min(mru ? u16be(mru, 0) : DEFAULT_MRU, this.settings.traits.maxFrame - FRAME_HEADER);
+  }
+
+  /** False if the peer does not know echoes. */
+  sendEcho(): boolean {
+    return this.control.send(Code.echoRequest, this.magic);
+  }
+
+  rejectProtocol(protocol: number, information: Uint8Array): void {
+    this.control.send(Code.protocolReject, concat(field(2, protocol), information));
+  }
+
+  private answerEcho({ id, data }: ControlPacket): void {
+    if (data.length < MAGIC_LENGTH) return;
+    const magic = u32be(data, 0);
+    if (magic !== 0 && magic === u32be(this.magic, 0)) this.loopedBack();
+    else this.control.send(Code.echoReply, concat(this.magic, data.subarray(MAGIC_LENGTH)), id);
+  }
+
+  private loopedBack(): void {
+    this.port.fail('looped-back', 'the line returns our own frames');
+  }
+}

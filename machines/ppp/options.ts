@@ -1,0 +1,132 @@
+// Configuration options as data, and the rules of RFC 1661 sections 5.1 to 5.4 for bargaining over them.
+
+import { concat, equalBytes } from '../../wire/bytes.js';
+import { Code, type ControlPacket, encodeOptions, type Option, parseOptions } from '../../wire/ppp/control.js';
+
+/** Configure-Naks that we send in a row before they turn into Configure-Rejects. */
+const MAX_FAILURE = 5;
+
+/** Bytes are a Configure-Nak that suggests them. */
+export type Judgement = 'ack' | 'reject' | Uint8Array;
+
+export interface OptionRule {
+  readonly type: number;
+  readonly name: string;
+  /** Of the value; left out if it varies. */
+  readonly length?: number;
+  /** What we ask for. Undefined leaves the option out. */
+  request(): Uint8Array | undefined;
+  /** The peer would rather that we asked for this. */
+  suggested?(value: Uint8Array): void;
+  /** The peer asks for this. */
+  judge(value: Uint8Array): Judgement;
+  /** The peer left the option out: a value with which to prompt it. */
+  prompt?(naksSent: number): Uint8Array | undefined;
+}
+
+/** Values by option type. */
+export type Agreed = ReadonlyMap<number, Uint8Array>;
+
+function agreed(data: Uint8Array): Agreed {
+  return new Map(parseOptions(concat(data))?.map(({ type, value }) => [type, value]));
+}
+
+/** Both sides' positions in one protocol's negotiation. */
+export class Bargain {
+  /** What the peer last acknowledged. */
+  ours: Agreed = new Map();
+  /** What we last acknowledged. */
+  theirs: Agreed = new Map();
+  /** Configure-Naks received since the last Configure-Ack. */
+  naksReceived = 0;
+  /** The names of the options in the last of them. */
+  disputed: readonly string[] = [];
+
+  private naksSent = 0;
+  private readonly rejected = new Set<number>();
+  private outstanding: { id: number; options: readonly Option[] } | undefined;
+
+  constructor(private readonly rules: readonly OptionRule[]) {}
+
+  /** Our next Configure-Request. From now on, replies to earlier ones are stale. */
+  request(id: number): ControlPacket {
+    const options = this.rules.flatMap((rule) => {
+      const value = this.rejected.has(rule.type) ? undefined : rule.request();
+      return value ? [{ type: rule.type, value }] : [];
+    });
+    this.outstanding = { id, options };
+    return { code: Code.configureRequest, id, data: encodeOptions(options) };
+  }
+
+  /** Takes in a Configure-Ack, -Nak or -Reject. False, and without effect, if it is stale or invalid. */
+  takeReply({ code, id, data }: ControlPacket): boolean {
+    const options = parseOptions(data);
+    if (!options || this.outstanding?.id !== id) return false;
+    const asked = this.outstanding.options;
+    const wasAsked = ({ type }: Option): boolean => asked.some((option) => option.type === type);
+
+    if (code === Code.configureAck) {
+      if (!equalBytes(data, encodeOptions(asked))) return false;
+      this.ours = agreed(data);
+      this.naksReceived = 0;
+    } else if (code === Code.configureReject) {
+      if (options.length === 0 || !options.every(wasAsked)) return false;
+      for (const { type } of options) this.rejected.add(type);
+    } else {
+      this.takeNak(options.filter(wasAsked));
+    }
+    this.outstanding = undefined;
+    return true;
+  }
+
+  /** The reply that the peer's Configure-Request earns; undefined if it is malformed. */
+  judge({ id, data }: ControlPacket): ControlPacket | undefined {
+    const options = parseOptions(data);
+    if (!options) return undefined;
+    const mayNak = this.naksSent < MAX_FAILURE;
+    const rejects: Option[] = [];
+    const naks: Option[] = [];
+    for (const option of options) {
+      const judgement = this.ruleFor(option)?.judge(option.value) ?? 'reject';
+      if (judgement === 'ack') continue;
+      if (judgement === 'reject' || !mayNak) rejects.push(option);
+      else naks.push({ type: option.type, value: judgement });
+    }
+    if (rejects.length > 0) return { code: Code.configureReject, id, data: encodeOptions(rejects) };
+    if (mayNak) naks.push(...this.prompts(options));
+    if (naks.length > 0) return { code: Code.configureNak, id, data: encodeOptions(naks) };
+    return { code: Code.configureAck, id, data };
+  }
+
+  /** The automaton has sent a reply from `judge`; in some states it does not. */
+  replied({ code, data }: ControlPacket): void {
+    if (code === Code.configureNak) this.naksSent++;
+    if (code !== Code.configureAck) return;
+    this.naksSent = 0;
+    this.theirs = agreed(data);
+  }
+
+  private takeNak(options: readonly Option[]): void {
+    this.naksReceived++;
+    const disputed: string[] = [];
+    for (const rule of this.rules) {
+      // Of several values for one option, the first is the peer's favourite.
+      const option = options.find((candidate) => this.ruleFor(candidate) === rule);
+      if (!option) continue;
+      rule.suggested?.(option.value);
+      disputed.push(rule.name);
+    }
+    this.disputed = disputed;
+  }
+
+  private prompts(present: readonly Option[]): Option[] {
+    return this.rules.flatMap((rule) => {
+      const value = present.some(({ type }) => type === rule.type) ? undefined : rule.prompt?.(this.naksSent);
+      return value ? [{ type: rule.type, value }] : [];
+    });
+  }
+
+  private ruleFor({ type, value }: Option): OptionRule | undefined {
+    return this.rules.find((rule) => rule.type === type && (rule.length ?? value.length) === value.length);
+  }
+}

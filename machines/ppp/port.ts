@@ -1,0 +1,76 @@
+// What the parts of one link share.
+
+import type { AnyActorRef, AnyStateMachine, EventFromLogic, InputFrom } from 'xstate';
+import { asBuffer } from '../../wire/bytes.js';
+import type { ControlPacket } from '../../wire/ppp/control.js';
+import type { LogFields, Stage } from '../stage.js';
+import type { LinkCause } from './contract.js';
+
+/** The layer below, as a control protocol sees it. Nothing in it is tied to a single line. */
+export interface Port {
+  readonly cast: Cast;
+  /** Milliseconds. */
+  readonly restartTimer: number;
+  /** The longest information field that the peer and the line both take. */
+  mtu(): number;
+  nextId(): number;
+  sendControl(protocol: number, packet: ControlPacket): void;
+  sendData(protocol: number, packet: Uint8Array): void;
+  /** Closes the link. The first cause stands. */
+  fail(cause: LinkCause, detail: string): void;
+}
+
+/** Sends to an actor, unless that has ended. */
+export type Send<Machine extends AnyStateMachine> = (event: EventFromLogic<Machine>) => void;
+
+/** The actors of one link. Each of their machines goes to its final state on the event `end`. */
+export class Cast {
+  private readonly living = new Set<AnyActorRef>();
+  private whenGone: (() => void) | undefined;
+
+  constructor(
+    private readonly stage: Stage,
+    private readonly address: string,
+    private readonly onCrash: (error: unknown) => void,
+  ) {}
+
+  start<Machine extends AnyStateMachine>(name: string, machine: Machine, input: InputFrom<Machine>): Send<Machine> {
+    if (this.whenGone) return () => {};
+    const actor = this.stage.start(machine, { address: `${this.address}/${name}`, input, onCrash: this.onCrash });
+    const leave = (): void => {
+      if (this.living.delete(actor) && this.living.size === 0) this.whenGone?.();
+    };
+    this.living.add(actor);
+    actor.subscribe({ complete: leave, error: leave });
+    return (event) => {
+      if (this.living.has(actor)) actor.send(event);
+    };
+  }
+
+  /** An actor in the middle of an action ends only after that, so `whenGone` may be called after this returns. */
+  dismiss(whenGone: () => void): void {
+    this.whenGone = whenGone;
+    if (this.living.size === 0) whenGone();
+    for (const actor of this.living) if (actor.getSnapshot().status === 'active') actor.send({ type: 'end' });
+  }
+
+  debug(message: string, fields: LogFields): void {
+    this.stage.log('debug', message, { link: this.address, ...fields });
+  }
+
+  unexpected(actor: string, event: string): void {
+    this.debug('unexpected event', { actor, event });
+  }
+}
+
+const MAX_QUOTED = 80;
+
+/** A peer's text, made fit for a detail: short, and with its control characters escaped. */
+export function quote(text: Uint8Array): string {
+  return JSON.stringify(asBuffer(text).toString('utf8', 0, MAX_QUOTED));
+}
+
+/** Adds the reason that a peer gave, if it gave one. */
+export function withReason(detail: string, reason: Uint8Array): string {
+  return reason.length > 0 ? `${detail}: ${quote(reason)}` : detail;
+}

@@ -1,0 +1,71 @@
+// PAP (RFC 1334 section 2.2) and CHAP (RFC 1994 section 4), in one vocabulary.
+
+import { createHash } from 'node:crypto';
+import { concat, u8 } from '../bytes.js';
+import type { ControlPacket } from './control.js';
+
+type Method = 'pap' | 'chap';
+
+/** The most that a length octet can count: PAP's name and password, and CHAP's value. */
+export const MAX_COUNTED = 255;
+
+/** A proof is PAP's Authenticate-Request, whose value is the password, or CHAP's Response. */
+export interface Credential {
+  readonly kind: 'challenge' | 'proof';
+  readonly id: number;
+  readonly name: Uint8Array;
+  readonly value: Uint8Array;
+}
+
+export interface Verdict {
+  readonly kind: 'success' | 'failure';
+  readonly id: number;
+  readonly text: Uint8Array;
+}
+
+export type AuthMessage = Credential | Verdict;
+
+/** In the order of their codes, from 1. */
+const KINDS: Record<Method, readonly AuthMessage['kind'][]> = {
+  pap: ['proof', 'success', 'failure'],
+  chap: ['challenge', 'proof', 'success', 'failure'],
+};
+
+function counted(bytes: Uint8Array): Uint8Array[] {
+  return [Uint8Array.of(bytes.length), bytes];
+}
+
+function splitCounted(bytes: Uint8Array): { head: Uint8Array; rest: Uint8Array } | undefined {
+  const end = 1 + u8(bytes, 0);
+  return end > bytes.length ? undefined : { head: bytes.subarray(1, end), rest: bytes.subarray(end) };
+}
+
+/** The fields are views of the packet's data. */
+export function parseAuth(method: Method, { code, id, data }: ControlPacket): AuthMessage | undefined {
+  const kind = KINDS[method][code - 1];
+  if (kind === undefined) return undefined;
+  if (kind === 'success' || kind === 'failure') {
+    // Some peers leave out PAP's message, length octet and all.
+    return { kind, id, text: method === 'pap' ? data.subarray(1, 1 + u8(data, 0)) : data };
+  }
+  const first = splitCounted(data);
+  if (first === undefined) return undefined;
+  if (method === 'chap') return first.head.length > 0 ? { kind, id, value: first.head, name: first.rest } : undefined;
+  const second = splitCounted(first.rest);
+  return second && { kind, id, name: first.head, value: second.head };
+}
+
+function fieldsOf(method: Method, message: AuthMessage): Uint8Array[] {
+  if ('text' in message) return method === 'pap' ? counted(message.text) : [message.text];
+  const { name, value } = message;
+  return method === 'pap' ? [...counted(name), ...counted(value)] : [...counted(value), name];
+}
+
+export function encodeAuth(method: Method, message: AuthMessage): ControlPacket {
+  return { code: KINDS[method].indexOf(message.kind) + 1, id: message.id, data: concat(...fieldsOf(method, message)) };
+}
+
+/** The value of a CHAP-MD5 Response. */
+export function chapResponse(id: number, secret: Uint8Array, challenge: Uint8Array): Uint8Array {
+  return createHash('md5').update(Uint8Array.of(id)).update(secret).update(challenge).digest();
+}
