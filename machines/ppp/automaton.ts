@@ -59,6 +59,7 @@ export const automaton = setup({
     // The layer below is started by whoever opens this one.
     tls: () => {},
     irc: assign({ restartCount: MAX_CONFIGURE }),
+    // irc, where Terminate-Requests are to be counted.
     ircTerminate: assign({ restartCount: MAX_TERMINATE }),
     zrc: raise({ type: 'zeroed' }),
     scr: enqueueActions(({ context, enqueue }) => {
