@@ -64,6 +64,8 @@ export class Contents implements Snapshot {
   /** Most terms have one object, which is not worth a set. */
   readonly #index = new Map<string, StoredObject | Set<StoredObject>>();
 
+  readonly #sorted = new Map<string, readonly StoredObject[]>();
+
   constructor() {
     this.put(PRODUCT_ID, EMPTY_PRODUCT);
   }
@@ -79,9 +81,12 @@ export class Contents implements Snapshot {
   }
 
   /** The objects under a term, oldest first; filter rules in their order. */
-  all(wanted: string): StoredObject[] {
-    const found = this.#index.get(wanted) ?? new Set();
-    return found instanceof Set ? [...found].sort((a, b) => positionOf(a) - positionOf(b)) : [found];
+  all(wanted: string): readonly StoredObject[] {
+    const found = this.#index.get(wanted);
+    if (!(found instanceof Set)) return found ? [found] : [];
+    const sorted = this.#sorted.get(wanted) ?? [...found].sort((a, b) => positionOf(a) - positionOf(b));
+    this.#sorted.set(wanted, sorted);
+    return sorted;
   }
 
   has(wanted: string): boolean {
@@ -93,12 +98,14 @@ export class Contents implements Snapshot {
   }
 
   #list(under: string, object: StoredObject): void {
+    this.#sorted.delete(under);
     const listed = this.#index.get(under);
     if (listed instanceof Set) listed.add(object);
     else this.#index.set(under, listed ? new Set([listed, object]) : object);
   }
 
   #unlist(under: string, object: StoredObject): void {
+    this.#sorted.delete(under);
     const listed = this.#index.get(under);
     if (listed instanceof Set) listed.delete(object);
     if (!(listed instanceof Set) || listed.size === 0) this.#index.delete(under);

@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { Contents, EMPTY_PRODUCT } from './contents.js';
+import { ConfigFile, exportDocument } from './document.js';
 import { type ConfigDraft, Draft } from './draft.js';
 import { ConfigError, messageOf } from './errors.js';
-import { ConfigFile, exportDocument } from './files/document.js';
 import { ConfigReader, type ConfigView } from './reader.js';
+import { beganAgain, restoration } from './recovery.js';
 import { keyOf } from './schema/objects.js';
 import type { ConfigDocument, Key, ObjectType } from './schema.js';
 import { openStore, type StoreOptions } from './store/open.js';
 import {
+  atStore,
   type ConfigLock,
-  EMPTY_HEAD,
-  type Head,
   PRODUCT_ID,
   type Store,
   type StoredObject,
@@ -162,28 +162,35 @@ export class ConfigDatabase extends ConfigReader implements Config {
   }
 
   async #follow(): Promise<void> {
-    const error: unknown = await this.sync().catch((failure: unknown) => failure);
+    const error = await this.sync().then(() => undefined, messageOf);
     if (this.#closed || this.#storeIsAway === (error !== undefined)) return;
     this.#storeIsAway = error !== undefined;
     if (error === undefined) this.#warn('the configuration store is back', {});
-    else this.#warn('the configuration store fails; going on with the last known state', { error: messageOf(error) });
+    else this.#warn('the configuration store fails; going on with the last known state', { error });
   }
 
   async #catchUp(): Promise<void> {
-    const { head, objects } = this.#contents;
-    const update = await this.#store.read(head);
-    if (!update) return;
-    if (update.head.revision === 0) {
-      // Nobody empties a store by a commit: it has lost its data, and this copy may be the only one left.
-      const empty = { head: EMPTY_HEAD, objects: new Map() };
-      if (!(await this.#store.commit(empty, { head, objects: [...objects.values()], deleted: [] }))) return;
-      return this.#warn('the configuration store was empty; restored it from memory', { revision: head.revision });
-    }
-    if (!follows(update.head, head)) {
-      const revisions = { known: head.revision, found: update.head.revision };
+    const known = this.#contents.head;
+    const found = await this.#store.read(known);
+    if (!found) return;
+    if (beganAgain(found.head, known)) return this.#restore(found);
+    if (known.revision > 0 && (found.head.born !== known.born || found.head.revision <= known.revision)) {
+      const revisions = { known: known.revision, found: found.head.revision };
       this.#warn('the configuration store was replaced or has lost commits; taking it as it is now', revisions);
     }
-    this.#apply({ ...update, head: { ...update.head, nextId: Math.max(update.head.nextId, head.nextId) } });
+    this.#apply({ ...found, head: { ...found.head, nextId: Math.max(found.head.nextId, known.nextId) } });
+  }
+
+  async #restore(found: Update): Promise<void> {
+    const { base, update } = await atStore(
+      `${this.#store.location} has lost its data, and cannot be restored`,
+      async () => restoration(this.#contents, found),
+    );
+    if (!(await this.#store.commit(base, update))) return;
+    this.#warn('the configuration store had lost its data; restored it from memory', {
+      objects: update.objects.length,
+    });
+    this.#apply(update);
   }
 
   #apply({ head, objects, deleted }: Update): ConfigChange[] {
@@ -215,10 +222,6 @@ export class ConfigDatabase extends ConfigReader implements Config {
       }
     }
   }
-}
-
-function follows(later: Head, earlier: Head): boolean {
-  return earlier.revision === 0 || (later.origin === earlier.origin && later.revision > earlier.revision);
 }
 
 function missingFrom(objects: readonly StoredObject[], contents: Contents): number[] {

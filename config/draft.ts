@@ -1,11 +1,10 @@
-import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type Contents, claimsOf, positionOf, referencesOf, term } from './contents.js';
 import { ConfigError, type ConfigErrorKind, describeObject } from './errors.js';
 import { ConfigReader, type ConfigView } from './reader.js';
-import { applyPatch, keyOf, type Patch, readPatch } from './schema/objects.js';
+import { applyPatch, keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
 import { type ConfigInput, type ConfigObject, type Key, type ListType, type ObjectType, schema } from './schema.js';
-import type { Flags, StoredObject, Update } from './store/store.js';
+import { type Flags, nextHead, type StoredObject, type Update } from './store/store.js';
 
 export const MAX_OBJECTS = 250_000;
 
@@ -44,9 +43,7 @@ export class Draft extends ConfigReader implements ConfigDraft {
       }
       const { objects, deleted } = draft.#checkedChanges();
       if (objects.length + deleted.length === 0 && isDeepStrictEqual(head, contents.head)) return { result };
-      const stamp = randomUUID();
-      const next = { ...contents.head, stamp, origin: head.origin || stamp, revision: head.revision + 1 };
-      return { result, update: { head: next, objects, deleted } };
+      return { result, update: { head: nextHead(contents.head), objects, deleted } };
     } finally {
       draft.#ended = true;
       for (const [id, object] of draft.#before) contents.put(id, object);
@@ -122,14 +119,14 @@ export class Draft extends ConfigReader implements ConfigDraft {
   }
 
   #select(type: ObjectType, which: Selector): StoredObject {
-    const byId = typeof which === 'object' && 'id' in which;
-    const object = byId ? this.#contents.objects.get(which.id) : this.#contents.find(type, which);
-    if (object?.type === type) return object;
-    throw new ConfigError(
-      'notFound',
-      byId ? `none has the ID ${which.id}` : 'not found',
-      byId ? { type } : { type, key: which },
-    );
+    if (typeof which === 'object' && 'id' in which) {
+      const object = this.#contents.objects.get(which.id);
+      if (object?.type !== type) throw new ConfigError('notFound', `none has the ID ${which.id}`, { type });
+      return object;
+    }
+    const object = this.#contents.find(type, readKey(type, which));
+    if (!object) throw new ConfigError('notFound', 'not found', { type, key: which });
+    return object;
   }
 
   #put(id: number, object: StoredObject | undefined): void {

@@ -52,8 +52,12 @@ export function messageOf(error: unknown): string {
 
 export function unknownKey(key: string, known: readonly string[], place: Place = {}): ConfigError {
   const problem = `unknown key; did you mean "${nearest(key.slice(0, 64), known)}"?`;
-  // A slip such as `inboundPassword:s3cret` puts a secret into the key, so only its first word is repeated.
-  return new ConfigError('invalid', problem, { ...place, attribute: /^[\p{L}\d_$-]{0,64}/u.exec(key)?.[0] });
+  return new ConfigError('invalid', problem, { ...place, attribute: firstWord(key) });
+}
+
+/** As much of a key as may be repeated: a slip such as `inboundPassword:s3cret` puts a secret into the rest. */
+export function firstWord(key: string): string {
+  return key.slice(0, 64).replace(/[^\p{L}\d_$-].*/su, '');
 }
 
 function nearest(word: string, known: readonly string[]): string | undefined {

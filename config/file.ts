@@ -1,10 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { stringify } from 'yaml';
+import { ConfigFile } from './document.js';
 import { ConfigError, messageOf } from './errors.js';
-import { ConfigFile } from './files/document.js';
-import { parseYaml } from './files/yaml.js';
 import type { ConfigDocument } from './schema.js';
+import { parseYaml } from './yaml.js';
 
 export type { ConfigFile };
 
@@ -21,26 +21,30 @@ export async function readConfigFile(file: string): Promise<ConfigFile> {
   return new ConfigFile(data, placeOf);
 }
 
-/** An exported document as the text of a YAML file. */
+/** An exported document as the text of a YAML file. All text is quoted, so that every YAML reader agrees on it. */
 export function formatYaml(document: ConfigDocument): string {
-  return stringify(document, { lineWidth: 0, aliasDuplicateObjects: false });
+  return stringify(document, { defaultKeyType: 'PLAIN', defaultStringType: 'QUOTE_DOUBLE', doubleQuotedAsJSON: true });
 }
 
 function decodeText(bytes: Buffer, file: string): string {
   const marked = markedEncoding(bytes);
+  const encoding = marked ?? 'UTF-8';
   try {
-    return new TextDecoder(marked ?? 'utf-8', { fatal: true }).decode(bytes);
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    if (marked) throw new ConfigError('invalid', `starts as ${marked.toUpperCase()}, but does not go on so`, { file });
-    // Without `stream`, some Node versions decode this as Latin-1, which lacks the euro sign.
-    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+    const damaged = new TextDecoder(encoding).decode(bytes);
+    // Without `stream`, some Node versions decode Windows-1252 as Latin-1, which lacks the euro sign.
+    if (!marked && !/[^\p{ASCII}\ufffd]/u.test(damaged))
+      return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+    const line = damaged.slice(0, damaged.indexOf('\ufffd')).split('\n').length;
+    throw new ConfigError('invalid', `the file is ${encoding}, but this line is not; retype it`, { file, line });
   }
 }
 
 /** By the byte-order mark, or by the zero byte of a first ASCII character (YAML 1.2, section 5.2). */
 function markedEncoding(bytes: Buffer): string | undefined {
   const start = bytes.toString('hex', 0, 3);
-  if (/^(feff|00)/.test(start)) return 'utf-16be';
-  if (/^(fffe|..00)/.test(start)) return 'utf-16le';
-  return start === 'efbbbf' ? 'utf-8' : undefined;
+  if (/^(feff|00)/.test(start)) return 'UTF-16BE';
+  if (/^(fffe|..00)/.test(start)) return 'UTF-16LE';
+  return start === 'efbbbf' ? 'UTF-8' : undefined;
 }

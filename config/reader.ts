@@ -1,6 +1,6 @@
 import { formatAddress, parseAddress } from '../wire/ip/address.js';
 import { type Contents, EMPTY_PRODUCT, term } from './contents.js';
-import { withDefaults } from './schema/objects.js';
+import { readKey, withDefaults } from './schema/objects.js';
 import { type ConfigObject, type Key, type ObjectType, schema } from './schema.js';
 import { type Flags, PRODUCT_ID, type StoredObject } from './store/store.js';
 
@@ -45,7 +45,7 @@ export class ConfigReader implements ConfigView {
   }
 
   get<Type extends ObjectType>(type: Type, key: Key): ConfigObject<Type> | undefined {
-    const object = this.#contents.find(type, key);
+    const object = this.#contents.find(type, readKey(type, key));
     return object && this.resolve<Type>(object);
   }
 
@@ -61,7 +61,7 @@ export class ConfigReader implements ConfigView {
   /** Who logs in under this name. With no name: the oldest user who needs no authentication. */
   findLogin(login: string | undefined): Login | undefined {
     const terms = login === undefined ? this.#termsForMethod('users', 'disabled') : [term.login(login)];
-    const [found] = terms.flatMap((wanted) => this.#contents.all(wanted)).sort((a, b) => a.id - b.id);
+    const [found] = terms.flatMap((wanted) => this.#contents.all(wanted).slice(0, 1)).sort((a, b) => a.id - b.id);
     if (!found) return undefined;
     if (found.type === 'users') return { type: 'users', object: this.resolve<'users'>(found) };
     const target = this.resolve<'targets'>(found);

@@ -116,7 +116,7 @@ const link = {
   outboundUsername: attribute(302, text, 'The name with which this host logs in at the peer.'),
   outboundPassword: attribute(303, secret, 'The password with which this host logs in at the peer.'),
   ipPool: attribute(304, nameOf('ipPools'), "The pool that the peer's address comes from."),
-  assumeAddress: attribute(305, boolean, 'Go on with the configured address if IPCP does not agree on one.', off),
+  assumeAddress: attribute(305, boolean, 'If the peer will not state its address, assume the assigned one.', off),
   echoInterval: attribute(306, integer(0, DAY), 'Seconds between LCP echo requests; 0 for none.', { default: 30 }),
   echoLimit: attribute(307, integer(1, 255), 'Unanswered echo requests that end the link.', { default: 5 }),
   shortHold: attribute(308, integer(0, DAY), 'Idle seconds before the line is cleared; 0 for never.', {
@@ -201,7 +201,7 @@ export const ipPool = {
 };
 
 export const ipWanRoute = {
-  route: attribute(800, route, 'The network to reach.', required),
+  route: attribute(800, route, 'The network to reach.', { ...required, nwName: 'IPRoute' }),
   target: attribute(5, nameOf('targets'), 'The target that leads there.', required),
   metric: attribute(801, integer(0, 0xffff), 'Of two routes to one network, the lower wins.', { default: 1 }),
 };

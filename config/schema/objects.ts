@@ -1,6 +1,15 @@
 // The schema applied to one object at a time.
 import { ConfigError, unknownKey } from '../errors.js';
-import { type Card, type CardInput, type Key, type ObjectType, schema, type Values } from '../schema.js';
+import {
+  type Card,
+  type CardInput,
+  isObjectType,
+  type Key,
+  OBJECT_TYPES,
+  type ObjectType,
+  schema,
+  type Values,
+} from '../schema.js';
 import { isMap, type Value } from './values.js';
 
 /** Changes to an object, in normal form. `null` unsets an attribute. */
@@ -8,6 +17,7 @@ export type Patch = Readonly<Record<string, Value | null>>;
 
 /** Checks each value by itself, and brings it into normal form. Empty text unsets an attribute, as `null` does. */
 export function readPatch(type: ObjectType, input: unknown): Patch {
+  if (!isObjectType(type)) throw unknownKey(type, OBJECT_TYPES);
   if (!isMap(input)) throw new ConfigError('invalid', 'expected a map of attributes', { type });
   const { attributes } = schema[type];
   const patch: Record<string, Value | null> = {};
@@ -51,6 +61,13 @@ export function keyOf(type: ObjectType, values: Patch): Key {
     return part;
   });
   return parts.length > 1 ? parts.map(String) : (parts[0] ?? type);
+}
+
+/** A key in normal form, so that `030 / 123` finds the number that is stored as `030123`. A bad part is empty. */
+export function readKey(type: ObjectType, key: unknown): Key {
+  const parts = [key].flat();
+  const { attributes, key: names } = schema[type];
+  return keyOf(type, Object.fromEntries(names.map((name, at) => [name, attributes[name]?.type.read(parts[at]) ?? ''])));
 }
 
 /** Fills in what is unset: from the group's values, then from the schema. */

@@ -54,8 +54,12 @@ function freeText(expected: string, maxBytes: number, forbidden: RegExp): ValueT
 }
 
 /** 255 bytes is what PAP's length fields can carry. */
-export const text: ValueType<string> = freeText('one line of text, up to 255 bytes', 255, /[\p{Cc}\p{Cs}]/u);
-export const paragraph: ValueType<string> = freeText('text, up to 1024 bytes', 1024, /(?![\t\r\n])[\p{Cc}\p{Cs}]/u);
+export const text: ValueType<string> = freeText('one line of printable text, up to 255 bytes', 255, /[\p{Cc}\p{Cs}]/u);
+export const paragraph: ValueType<string> = freeText(
+  'printable text, up to 1024 bytes',
+  1024,
+  /(?![\t\r\n])[\p{Cc}\p{Cs}]/u,
+);
 export const secret: ValueType<string> = { ...text, secret: true };
 
 export function nameOf(refersTo: ReferredType): ValueType<string> {
@@ -141,11 +145,14 @@ export const endpoint: ValueType<string> = formatted(
   (written) => parseEndpoint(written) && written,
 );
 
-export const driverName: ValueType<string> = formatted('the name of a driver, not a path', (written) => {
-  // The built-in names are an enumeration to those who write them; a user's driver keeps its own spelling.
-  if (/^(virtual|stream)$/i.test(written)) return written.toLowerCase();
-  return /^[a-z][\w-]{0,63}$/i.test(written) ? written : undefined;
-});
+export const driverName: ValueType<string> = formatted(
+  "a driver's name (letters, digits, - and _), never a path",
+  (written) => {
+    // The built-in names are an enumeration to those who write them; a user's driver keeps its own spelling.
+    if (/^(virtual|stream)$/i.test(written)) return written.toLowerCase();
+    return /^[a-z][\w-]{0,63}$/i.test(written) ? written : undefined;
+  },
+);
 
 export const driverOptions: ValueType<DriverOptions> = {
   nwType: 'Text',

@@ -47,7 +47,8 @@ export class FileStore implements Store {
       for (const id of deleted) all.delete(id);
       for (const object of objects) all.set(object.id, object);
       const lines = Array.from(all.values(), (object) => JSON.stringify(object));
-      await atStore(this.location, () => replaceFile(this.location, `${firstLine(head)}${lines.join(',\n')}\n]}\n`));
+      const text = `{"format":${FORMAT},"head":${JSON.stringify(head)},"objects":[\n${lines.join(',\n')}\n]}\n`;
+      await atStore(this.location, () => replaceFile(this.location, text));
       return true;
     } finally {
       await lock.release();
@@ -75,14 +76,14 @@ export class FileStore implements Store {
     await this.#lock?.release();
   }
 
-  /** Reads only the first line if that shows the state `known`. */
+  /** Reads only the start of the file if that shows the state `known`. */
   async #readUnless(known: Head): Promise<Update | undefined> {
     const file = await open(this.location).catch((error: unknown) => {
       if (!hasCode(error, 'ENOENT')) throw error;
     });
     if (!file) return { head: EMPTY_HEAD, objects: [] };
     try {
-      const expected = Buffer.from(firstLine(known));
+      const expected = Buffer.from(`{"format":${FORMAT},"head":{"stamp":"${known.stamp}"`);
       const { buffer } = await file.read({ buffer: Buffer.alloc(expected.length), position: 0 });
       if (buffer.equals(expected)) return undefined;
       const data: unknown = JSON.parse(await file.readFile('utf8'));
@@ -94,10 +95,6 @@ export class FileStore implements Store {
       await file.close();
     }
   }
-}
-
-function firstLine(head: Head): string {
-  return `{"format":${FORMAT},"head":${JSON.stringify(head)},"objects":[\n`;
 }
 
 /** A crash at any point leaves the old file or the new one. Only one writer at a time may use a `temporary`. */

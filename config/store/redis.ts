@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Redis, type RedisOptions } from 'ioredis';
-import { messageOf } from '../errors.js';
+
 import { COMMIT, LOCK, READ, UNLOCK } from './redis-scripts.js';
 import type { RedisAddress } from './redis-url.js';
 import {
@@ -21,6 +21,7 @@ import {
 const TIMEOUT_MS = 4000;
 const RECONNECT_MS = 250;
 const LEASE_MS = 30_000;
+const RENEWAL_MS = 1000;
 
 /** Reconnect for ever, but hold no command back and repeat none: a write that has failed must not happen later. */
 const FAIL_FAST = {
@@ -48,7 +49,7 @@ export class RedisStore implements Store {
   readonly #key: string;
   /** The channel that shows this connection to be alive. */
   readonly #presence: string;
-  #lastError: unknown;
+  #lastError: string | undefined;
   #renewal: NodeJS.Timeout | undefined;
   #opened = false;
 
@@ -71,7 +72,8 @@ export class RedisStore implements Store {
     const sentinelRetryStrategy = (): number | null => (this.#opened ? RECONNECT_MS : null);
     this.#redis = new Redis({ ...options, ...FAIL_FAST, sentinelRetryStrategy });
     this.#redis.on('error', (error) => {
-      this.#lastError = error;
+      // Redis quotes the arguments of a command that it does not know, and those of AUTH are secret.
+      this.#lastError = error.message.replace(/, with args.*/s, '');
     });
   }
 
@@ -104,36 +106,31 @@ export class RedisStore implements Store {
 
   async lock(): Promise<ConfigLock | undefined> {
     if (this.#renewal || !(await this.#claimLock())) return undefined;
-    const renewal = setInterval(() => void this.#renewLock(), LEASE_MS / 30).unref();
+    const renewal = setInterval(() => void this.#renewLock(), RENEWAL_MS).unref();
     this.#renewal = renewal;
-    return {
-      release: async () => {
-        if (this.#renewal !== renewal) return;
-        this.#stopRenewing();
-        // If Redis cannot be told, the lease runs out.
-        await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
-      },
-    };
+    return { release: async () => (this.#renewal === renewal ? this.#unlock() : undefined) };
   }
 
   async close(): Promise<void> {
-    const wasLocked = this.#renewal !== undefined;
-    this.#stopRenewing();
     this.#opened = false;
-    if (wasLocked) await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
+    if (this.#renewal) await this.#unlock();
     this.#redis.disconnect();
   }
 
   async #connect(): Promise<void> {
-    await this.#redis.connect().catch((error: unknown) => Promise.reject(this.#lastError ?? error));
+    await this.#redis
+      .connect()
+      .catch((error: unknown) => Promise.reject(this.#lastError ? new Error(this.#lastError) : error));
     // ioredis only reports a database that it could not select, and goes on in database 0.
     await this.#redis.select(this.#redis.options.db ?? 0);
     await this.#subscribe();
     this.#opened = true;
     // Hosted services often forbid CONFIG, and then there is no telling.
-    const settings = await this.#redis.config('GET', 'save').catch(() => []);
-    if (inPairs([settings].flat()).save !== '') return;
-    if ((await this.#redis.info('persistence')).includes('aof_enabled:1')) return;
+    const settings = await Promise.all(
+      ['save', 'appendonly'].map((name) => this.#redis.config('GET', name).catch(() => [])),
+    );
+    const { save, appendonly } = inPairs(settings.flat());
+    if (save !== '' || appendonly !== 'no') return;
     this.#warn('Redis has persistence off, and will lose the configuration when it stops; set appendonly yes', {});
   }
 
@@ -150,19 +147,21 @@ export class RedisStore implements Store {
 
   async #renewLock(): Promise<void> {
     if (await this.#claimLock().catch(() => true)) return;
-    this.#stopRenewing();
+    await this.#unlock();
     this.#warn('another process took the configuration lock while this one was cut off', {});
   }
 
-  #stopRenewing(): void {
+  async #unlock(): Promise<void> {
     clearInterval(this.#renewal);
     this.#renewal = undefined;
+    // If Redis cannot be told, the lease runs out.
+    await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
   }
 
   #run<T>(operation: () => Promise<T>): Promise<T> {
     return atStore(this.location, async () => {
       if (this.#redis.status === 'ready') return operation();
-      throw new Error(`not connected${this.#lastError ? ` (${messageOf(this.#lastError)})` : ''}`);
+      throw new Error(`not connected${this.#lastError ? ` (${this.#lastError})` : ''}`);
     });
   }
 }

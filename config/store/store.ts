@@ -1,4 +1,5 @@
 // The contract between the database and the places that keep it.
+import { randomUUID } from 'node:crypto';
 import { ConfigError, messageOf } from '../errors.js';
 import { applyPatch, readPatch } from '../schema/objects.js';
 import { isMap } from '../schema/values.js';
@@ -24,8 +25,8 @@ export interface Flags {
 export interface Head {
   /** Random for each commit, since after a fail-over two different states can have the same revision. */
   readonly stamp: string;
-  /** The stamp of the store's first commit. */
-  readonly origin: string;
+  /** The time of the store's first commit, in milliseconds. */
+  readonly born: number;
   readonly revision: number;
   readonly nextId: number;
   readonly flags: Flags;
@@ -33,11 +34,15 @@ export interface Head {
 
 export const EMPTY_HEAD: Head = {
   stamp: '',
-  origin: '',
+  born: 0,
   revision: 0,
   nextId: PRODUCT_ID + 1,
   flags: Object.freeze({ locked: false, routerLocked: false, accessServerEnabled: true }),
 };
+
+export function nextHead(head: Head): Head {
+  return { ...head, stamp: randomUUID(), born: head.born || Date.now(), revision: head.revision + 1 };
+}
 
 export interface StoredObject {
   readonly id: number;

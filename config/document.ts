@@ -1,11 +1,11 @@
 // Import and export: between the database and a document in the shape of a file.
-import { type Contents, term } from '../contents.js';
-import type { Draft } from '../draft.js';
-import { ConfigError, type Place, unknownKey } from '../errors.js';
-import { keyOf, type Patch, readPatch } from '../schema/objects.js';
-import { isMap } from '../schema/values.js';
-import { type ConfigDocument, isObjectType, type Key, OBJECT_TYPES, type ObjectType, schema } from '../schema.js';
-import type { StoredObject } from '../store/store.js';
+import { type Contents, term } from './contents.js';
+import type { Draft } from './draft.js';
+import { ConfigError, type Place, unknownKey } from './errors.js';
+import { keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
+import { isMap } from './schema/values.js';
+import { type ConfigDocument, isObjectType, type Key, OBJECT_TYPES, type ObjectType, schema } from './schema.js';
+import type { StoredObject } from './store/store.js';
 
 /** The keys and list indexes that lead to a part of a document. */
 export type Path = readonly (string | number)[];
@@ -68,7 +68,8 @@ export class ConfigFile {
       }
       this.#entries.set(term.key(type, key), { type, key, patch, path });
     } catch (error) {
-      throw error instanceof ConfigError ? this.#located(error, path) : error;
+      if (!(error instanceof ConfigError)) throw error;
+      throw this.#located(error.at({ key: isMap(input) ? writtenKey(type, input) : undefined }), path);
     }
   }
 
@@ -84,6 +85,15 @@ export class ConfigFile {
       else draft.delete(type, object);
     }
   }
+}
+
+/** The key of an object that has an error, if it has a good one. */
+function writtenKey(type: ObjectType, input: Record<string, unknown>): Key | undefined {
+  const key = readKey(
+    type,
+    schema[type].key.map((name) => input[name]),
+  );
+  return [key].flat().includes('') ? undefined : key;
 }
 
 function isSecret(type: ObjectType, attribute: string): boolean {
