@@ -6,6 +6,8 @@ export default defineConfig({
     // Worker threads load the TypeScript sources too, and inherit this loader.
     execArgv: ['--import', 'tsx'],
     expect: { requireAssertions: true },
+    // XState warns, wrongly, whenever one actor is started from another's action.
+    onConsoleLog: (text) => !text.startsWith('Custom actions should not call'),
     testTimeout: 60_000,
     hookTimeout: 60_000,
   },

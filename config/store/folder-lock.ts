@@ -7,7 +7,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
-import { connect, createServer } from 'node:net';
+import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { ConfigLock } from './store.js';
 
@@ -17,11 +17,15 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.some((code) => code === error.code);
 }
 
-/** Takes the lock `name` in `folder`, or gives undefined if a living process holds it. */
-export async function tryLock(folder: string, name: string): Promise<ConfigLock | undefined> {
+/** Takes the lock `name` in `folder`, or gives undefined if a living process holds it. The holder may serve visitors. */
+export async function tryLock(
+  folder: string,
+  name: string,
+  onVisitor: (socket: Socket) => void = (probe) => probe.destroy(),
+): Promise<ConfigLock | undefined> {
   const token = randomBytes(6).toString('hex');
   const prepared = `${name}.${token}`;
-  const server = createServer((probe) => probe.destroy()).unref();
+  const server = createServer(onVisitor).unref();
   const release = async (): Promise<void> => {
     server.close();
     await rm(join(folder, name, token), { force: true });
@@ -45,21 +49,37 @@ export async function tryLock(folder: string, name: string): Promise<ConfigLock 
   return server.listening ? { release } : undefined;
 }
 
+/** A connection to the lock's holder, or undefined if it has none. */
+export async function connectToHolder(folder: string, name: string): Promise<Socket | undefined> {
+  return existsSync(join(folder, name)) ? withShortPath(folder, (short) => visit(join(short, name))) : undefined;
+}
+
 /** A socket's path must be short. On Linux, any open folder has a short one. */
-async function withShortPath(folder: string, work: (shortFolder: string) => Promise<void>): Promise<void> {
+async function withShortPath<T>(folder: string, work: (shortFolder: string) => Promise<T>): Promise<T> {
   const handle = await open(folder);
   const alias = `/proc/self/fd/${handle.fd}`;
-  await work(existsSync(alias) ? alias : folder).finally(() => handle.close());
+  return work(existsSync(alias) ? alias : folder).finally(() => handle.close());
+}
+
+/** A holder that is too busy to take the connection holds the lock all the same. */
+function isHeld(lock: string): Promise<boolean> {
+  return visit(lock).then(
+    (probe) => probe?.destroy() !== undefined,
+    () => true,
+  );
 }
 
 /** Also clears away what a dead holder left. */
-async function isHeld(lock: string): Promise<boolean> {
-  for (const socket of existsSync(lock) ? await readdir(lock) : []) {
-    const probe = connect(join(lock, socket));
-    const failure: unknown = await once(probe, 'connect').catch((error: unknown) => error);
-    probe.destroy();
-    if (!hasCode(failure, 'ECONNREFUSED', 'ENOENT')) return true;
-    await rm(join(lock, socket), { force: true });
+async function visit(lock: string): Promise<Socket | undefined> {
+  for (const name of existsSync(lock) ? await readdir(lock) : []) {
+    const socket = connect(join(lock, name));
+    try {
+      await once(socket, 'connect');
+      return socket;
+    } catch (error) {
+      if (!hasCode(error, 'ECONNREFUSED', 'ENOENT')) throw error;
+      await rm(join(lock, name), { force: true });
+    }
   }
-  return false;
+  return undefined;
 }

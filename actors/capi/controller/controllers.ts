@@ -1,0 +1,102 @@
+import type { Card } from '../../../config/schema.js';
+import type { Neighbours } from '../../../hw/driver.js';
+import { loadDriver } from '../../../hw/drivers.js';
+import { openLine } from '../../../hw/shared/controller.js';
+import type { ThreadContext } from '../../context.js';
+import { Lane } from '../../threads/mesh.js';
+import { CONTROLLERS } from '../services.js';
+import { Controller, type DeviceSource } from './controller.js';
+
+/** The tag of a message between neighbours: the receiver's epoch, the receiver (7 bits) and the sender (7 bits). */
+const neighbourTag = (epoch: number, to: number, from: number): number => ((epoch << 14) | (to << 7) | from) >>> 0;
+
+/** The controllers that one thread hosts. */
+export class Controllers {
+  private readonly hosted = new Map<number, Controller>();
+
+  constructor(private readonly context: ThreadContext) {
+    const { mesh, directory, board } = context;
+    mesh.services.provide(CONTROLLERS, {
+      open: async (number, source, card, persists) => this.open(number, await sourceOf(source, card), persists),
+      close: (number) => this.close(number),
+      registerAppl: async (application, only) => {
+        for (const controller of this.hosted.values()) {
+          if (only === undefined || only === controller.number) await controller.registerAppl(application);
+        }
+      },
+      releaseAppl: async (applId) => {
+        for (const controller of this.hosted.values()) await controller.releaseAppl(applId);
+      },
+      loadFirmware: (number, firmware, configuration) => this.get(number).loadFirmware(firmware, configuration),
+      reset: (number) => this.get(number).reset(),
+      status: () => [...this.hosted.values()].map(({ status }) => status),
+    });
+    mesh.onLane(Lane.TO_NEIGHBOUR, (tag, bytes) => {
+      const [to, from] = [(tag >>> 7) & 0x7f, tag & 0x7f];
+      if (tag !== neighbourTag(board.epoch(to), to, from)) return;
+      this.hosted.get(to)?.use((device) => device.fromNeighbour?.(from, bytes));
+    });
+    directory.on('down', ({ number, driver }) => {
+      for (const controller of this.hosted.values()) {
+        if (controller.source.driver === driver) controller.use((device) => device.neighbourDown?.(number));
+      }
+    });
+  }
+
+  /** With `persists` a failure goes to the supervisor, and otherwise to the caller. */
+  async open(number: number, source: DeviceSource, persists: boolean): Promise<void> {
+    const controller = new Controller(this.context, number, source, this.neighboursOf(number, source.driver));
+    this.hosted.set(number, controller);
+    this.context.dispatcher.controllers.set(number, controller.sessions);
+    await (persists ? controller.openPersistently() : controller.open());
+  }
+
+  private async close(number: number): Promise<void> {
+    const controller = this.hosted.get(number);
+    this.hosted.delete(number);
+    this.context.dispatcher.controllers.delete(number);
+    await controller?.detach();
+  }
+
+  private get(number: number): Controller {
+    const controller = this.hosted.get(number);
+    if (!controller) throw new Error(`controller ${number} is restarting`);
+    return controller;
+  }
+
+  private neighboursOf(number: number, driver: string): Neighbours {
+    const { directory, mesh } = this.context;
+    return {
+      list: () =>
+        directory
+          .list()
+          .filter((listing) => listing.driver === driver)
+          .map((listing) => ({
+            number: listing.number,
+            msn: listing.msn,
+            isRunning: !!directory.find(listing.number),
+          })),
+      send: (to, bytes) => {
+        const listing = directory.find(to);
+        if (listing?.driver !== driver) return;
+        mesh.send(listing.thread, Lane.TO_NEIGHBOUR, neighbourTag(listing.epoch, to, number), bytes);
+      },
+    };
+  }
+}
+
+async function sourceOf(module: string, card: Card): Promise<DeviceSource> {
+  const driver = await loadDriver(module);
+  return {
+    driver: driver.name,
+    name: driver.name,
+    msn: card.msn,
+    // The shared controller finishes its work first, so every listener is offered a call before any answers.
+    mayReenter: driver.kind === 'capi',
+    create: (port) => {
+      if (driver.kind === 'line') return openLine(driver, card, port);
+      if (!driver.addCard) throw new Error(`driver ${driver.name} makes no controllers from card parameters`);
+      return driver.addCard(card, port);
+    },
+  };
+}

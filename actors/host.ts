@@ -1,0 +1,47 @@
+import type { Stage } from '../machines/stage.js';
+import { Applications } from './capi/application/applications.js';
+import type { Board } from './capi/board.js';
+import { type Capi, createCapi } from './capi/capi.js';
+import { Controllers } from './capi/controller/controllers.js';
+import { Directory } from './capi/directory.js';
+import { Dispatcher } from './capi/dispatcher.js';
+import type { ThreadContext } from './context.js';
+import { Links } from './ppp/links.js';
+import { hostPrograms } from './programs.js';
+import type { Mesh } from './threads/mesh.js';
+import type { Service } from './threads/rpc.js';
+
+export const HOST: Service<{
+  /** Registers the thread's own applications, once the registry can be reached. */
+  start(): Promise<void>;
+  /** The addresses of the living actors. */
+  actors(): string[];
+}> = { name: 'host' };
+
+/** All that a thread runs. It is the same on the main thread and on a worker. */
+export class Host implements ThreadContext {
+  readonly directory: Directory;
+  readonly dispatcher: Dispatcher;
+  readonly capi: Capi;
+  private readonly applications: Applications;
+  private readonly links: Links;
+
+  constructor(
+    readonly stage: Stage,
+    readonly mesh: Mesh,
+    readonly board: Board,
+  ) {
+    this.directory = new Directory(mesh, board);
+    this.dispatcher = new Dispatcher(mesh, board, this.directory);
+    this.applications = new Applications(this);
+    this.capi = createCapi(this, this.applications, new Controllers(this));
+    this.links = new Links(this, this.capi);
+    hostPrograms(this, this.capi);
+    mesh.services.provide(HOST, { start: () => this.links.client.open(), actors: () => stage.addresses });
+  }
+
+  async close(): Promise<void> {
+    await this.links.client.close();
+    await this.applications.releaseAll();
+  }
+}

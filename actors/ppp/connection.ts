@@ -1,0 +1,51 @@
+import type { AuthMethod, LinkProgress } from '../../machines/ppp/contract.js';
+import { deferred } from '../deferred.js';
+import type { PeerSettings } from './peers.js';
+import type { ConnectionEnd } from './services.js';
+
+/** A PPP connection at one moment. */
+export interface Connection {
+  /** Unique while the runtime runs. */
+  readonly id: number;
+  readonly direction: 'incoming' | 'outgoing';
+  readonly state: 'connecting' | 'negotiating' | 'up' | 'ended';
+  readonly controller: number;
+  readonly worker: number;
+  /** The far end's telephone number, if it is known. */
+  readonly number: string;
+  /** Milliseconds since 1970. */
+  readonly startedAt: number;
+  /** The user or target, once it is known. */
+  readonly peer?: string;
+  /** How the peer proved itself. */
+  readonly authentication?: AuthMethod | 'disabled';
+  readonly localAddress?: string;
+  readonly remoteAddress?: string;
+  /** The name servers that the peer named. */
+  readonly dns?: readonly string[];
+  readonly mtu?: number;
+  readonly end?: ConnectionEnd;
+}
+
+/** A step on the way to a connection: the B channel, LCP, the peer's login, or ours. */
+export type ConnectionStep = LinkProgress | { step: 'connected' };
+
+/** The router's record of one connection. */
+export class Entry {
+  /** Whom the link has asked about: the target that was called, or whoever the caller claims to be. */
+  settings: PeerSettings | undefined;
+  /** Bytes of packets on their way to the line. */
+  queuedBytes = 0;
+  /** Each settles once, with the connection as it is then. A connection that ends is settled in both ways. */
+  readonly settled = deferred<Connection>();
+  readonly ended = deferred<Connection>();
+
+  constructor(public connection: Connection) {}
+
+  update(change: Partial<Connection>): Connection {
+    this.connection = { ...this.connection, ...change };
+    if (change.state === 'up' || change.state === 'ended') this.settled.resolve(this.connection);
+    if (change.state === 'ended') this.ended.resolve(this.connection);
+    return this.connection;
+  }
+}

@@ -1,0 +1,55 @@
+import { errorText } from '../../machines/stage.js';
+import { Cip } from '../../wire/capi/service.js';
+import type { ClientCall } from '../calls/call.js';
+import { CallClient, type CallDetails } from '../calls/client.js';
+import type { Capi } from '../capi/capi.js';
+import type { ThreadContext } from '../context.js';
+import { Lane, MAIN_THREAD } from '../threads/mesh.js';
+import { LinkActor } from './link.js';
+import { LINKS, type LinkOrder, ROUTER } from './services.js';
+
+/** PPP as an ordinary CAPI application. Each thread has one, for the calls on the controllers that it hosts. */
+export class Links {
+  readonly client: CallClient;
+  private readonly links = new Map<number, LinkActor>();
+
+  constructor(
+    private readonly context: ThreadContext,
+    capi: Capi,
+  ) {
+    const { mesh, stage } = context;
+    this.client = new CallClient(capi, stage.clock, {
+      name: 'ppp',
+      lastResort: true,
+      onOffer: (call, details) => void this.consider(call, details),
+      onControllerUp: (controller) => this.listen(controller),
+    });
+    mesh.services.provide(LINKS, {
+      dial: (order, details) => this.start(order, details, this.client.dial(details)),
+      hangUp: (id, end) => this.links.get(id)?.hangUp(end),
+      rechallenge: (id) => this.links.get(id)?.rechallenge(),
+    });
+    mesh.onLane(Lane.TO_LINK, (id, packet) => this.links.get(id)?.sendPacket(packet));
+  }
+
+  private listen(controller: number): void {
+    const { directory, mesh, stage } = this.context;
+    const isHere = directory.find(controller)?.thread === mesh.thread;
+    if (!isHere && !this.client.listensOn(controller)) return;
+    this.client
+      .listen(controller, isHere ? 1 << Cip.DATA : 0)
+      .catch((error: unknown) => stage.log('warn', 'PPP cannot listen', { controller, error: errorText(error) }));
+  }
+
+  private async consider(call: ClientCall, details: CallDetails): Promise<void> {
+    const router = this.context.mesh.ask(MAIN_THREAD, ROUTER);
+    const order = details.protocol === 'hdlc' ? await router.answer(details).catch(() => undefined) : undefined;
+    if (!order) return call.reject();
+    this.start(order, details, call);
+    call.answer('hdlc');
+  }
+
+  private start(order: LinkOrder, { controller }: CallDetails, call: ClientCall): void {
+    this.links.set(order.id, new LinkActor(this.context, order, controller, call, () => this.links.delete(order.id)));
+  }
+}

@@ -1,0 +1,113 @@
+import type { ConfigDatabase } from '../config/database.js';
+import type { DriverLabel } from '../hw/driver.js';
+import { type Clock, errorText, type LogLevel, Stage } from '../machines/stage.js';
+import { Board } from './capi/board.js';
+import { Registry } from './capi/registry.js';
+import { APPLICATIONS, type ApplicationStatus, CONTROLLERS, type ControllerStatus } from './capi/services.js';
+import { Tracer } from './capi/trace.js';
+import { attachConfigured } from './cards.js';
+import { HOST, Host } from './host.js';
+import { createLog, LOG, type LogRecord } from './log.js';
+import type { Connection } from './ppp/connection.js';
+import { PppRouter } from './ppp/router.js';
+import { Programs } from './programs.js';
+import { MAIN_THREAD, Mesh } from './threads/mesh.js';
+import { Pool, type WorkerStatus } from './threads/pool.js';
+import { systemClock, within } from './time.js';
+import type { WorkerSettings } from './worker.js';
+
+/** Real milliseconds that each step of the shutdown gets. */
+const SHUTDOWN_STEP = 2000;
+
+export interface SystemOptions {
+  readonly workers: number;
+  readonly config: ConfigDatabase;
+  readonly clock: Clock;
+  readonly logLevel: LogLevel;
+  readonly log: (record: LogRecord) => void;
+}
+
+export interface Status {
+  readonly workers: WorkerStatus[];
+  readonly drivers: DriverLabel[];
+  /** Those of a worker that is down are missing until it is back. */
+  readonly controllers: ControllerStatus[];
+  readonly applications: ApplicationStatus[];
+  readonly connections: Connection[];
+  /** The address of every living actor. */
+  readonly actors: string[];
+}
+
+/** The main thread: a host like any other, and beside it the registry, the router and the workers' supervisor. */
+export class System {
+  readonly host: Host;
+  readonly registry: Registry;
+  readonly router: PppRouter;
+  readonly programs: Programs;
+  readonly tracer: Tracer;
+  private readonly pool: Pool<WorkerSettings> | undefined;
+
+  constructor(private readonly options: SystemOptions) {
+    const { workers, config, clock, logLevel } = options;
+    const log = createLog(logLevel, options.log);
+    const [stage, mesh, board] = [new Stage(clock, log), new Mesh(MAIN_THREAD, log), new Board()];
+    mesh.services.provide(LOG, { write: options.log });
+    this.host = new Host(stage, mesh, board);
+    this.registry = new Registry(this.host, workers);
+    this.router = new PppRouter(this.host, this.host.capi, config);
+    this.programs = new Programs(this.host);
+    this.tracer = new Tracer(this.host);
+    this.pool = workers > 0 ? new Pool(mesh, stage, workers, { board: board.memory, logLevel }) : undefined;
+    this.pool?.on('restarted', (worker) => {
+      this.restore(worker).catch((error: unknown) =>
+        log('error', 'worker not restored', { worker, error: errorText(error) }),
+      );
+    });
+  }
+
+  /** `drivers` are the URLs of users' driver modules. */
+  async start(drivers: readonly string[]): Promise<void> {
+    const { mesh } = this.host;
+    await this.pool?.start();
+    await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
+    for (const module of drivers) await this.registry.registerDriver(module);
+    await attachConfigured(this.options.config, this.registry);
+  }
+
+  async status(): Promise<Status> {
+    const { mesh } = this.host;
+    const [controllers, applications, actors] = await Promise.all([
+      mesh.askAll(CONTROLLERS, (host) => host.status()),
+      mesh.askAll(APPLICATIONS, (host) => host.status()),
+      mesh.askAll(HOST, (host) => host.actors()),
+    ]);
+    return {
+      workers: this.pool?.status ?? [],
+      drivers: this.registry.driverLabels,
+      controllers: controllers.flat().sort((a, b) => a.number - b.number),
+      applications: applications.flat().sort((a, b) => a.id - b.id),
+      connections: this.router.connections(),
+      actors: actors.flat().sort(),
+    };
+  }
+
+  /** Ends PPP in order, then takes the controllers away, so that applications see each call end, then the rest. */
+  async close(): Promise<void> {
+    const steps = [
+      (): Promise<unknown> => this.router.close(),
+      (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),
+      (): Promise<unknown> => this.programs.stopAll(),
+      (): Promise<unknown> => this.host.close(),
+    ];
+    for (const step of steps) await within(systemClock, SHUTDOWN_STEP, 'closing', step()).catch(() => {});
+    await this.pool?.close();
+    this.host.mesh.close();
+  }
+
+  private async restore(worker: number): Promise<void> {
+    await this.host.mesh.ask(worker, HOST).start();
+    await this.registry.restore(worker);
+    this.host.stage.log('warn', 'worker restarted', { worker });
+    await this.programs.restore(worker);
+  }
+}

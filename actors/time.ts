@@ -1,0 +1,25 @@
+import type { Clock } from '../machines/stage.js';
+
+export const systemClock: Clock = {
+  now: () => performance.now(),
+  setTimeout: (callback, delay) => setTimeout(callback, delay),
+  clearTimeout: (timer) => clearTimeout(timer as NodeJS.Timeout),
+};
+
+/** The outcome of `work`, or a rejection that names it once `limit` milliseconds have passed. */
+export async function within<Result>(
+  clock: Clock,
+  limit: number,
+  name: string,
+  work: Result | Promise<Result>,
+): Promise<Result> {
+  let timer: unknown;
+  const deadline = new Promise<never>((_, reject) => {
+    timer = clock.setTimeout(() => reject(new Error(`${name} did not finish within ${limit / 1000} s`)), limit);
+  });
+  try {
+    return await Promise.race([work, deadline]);
+  } finally {
+    clock.clearTimeout(timer);
+  }
+}

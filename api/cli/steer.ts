@@ -1,0 +1,132 @@
+import type { Command } from 'commander';
+import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
+import type { Counters } from '../../actors/capi/counters.js';
+import type { TraceOptions } from '../../actors/capi/trace.js';
+import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
+import type { Connection } from '../../actors/ppp/connection.js';
+import type { Status } from '../../actors/system.js';
+import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
+import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
+import { print, report, table } from './output.js';
+
+interface Options {
+  readonly stateDir: string;
+  readonly json?: boolean;
+}
+
+/** The commands that look at a running daemon, or steer it. */
+export function addSteering(program: Command): void {
+  const add = (name: string, description: string, ...samples: string[]): Command =>
+    program
+      .command(name)
+      .description(description)
+      .addOption(stateDirOption())
+      .addHelpText('after', examples(...samples));
+
+  add(
+    'status',
+    'show the workers, controllers, applications and connections',
+    'capitan status',
+    'capitan status --json',
+  )
+    .addOption(jsonOption())
+    .action(async (options: Options) => {
+      const status = await withDaemon(options, (daemon) => daemon.ask(CONTROL).status());
+      report(options.json, status, statusLines(status));
+    });
+
+  add('dial', 'connect to a configured target, and wait until IP is up', 'capitan dial office')
+    .argument('<target>', "the target's name")
+    .addOption(jsonOption())
+    .action(async (target: string, options: Options) => {
+      const connection = await withDaemon(options, (daemon) => daemon.ask(CONTROL).dial(target));
+      const { id, peer, localAddress, remoteAddress } = connection;
+      report(options.json, connection, [
+        `connection ${id} to ${peer} is up: ${localAddress} here, ${remoteAddress} there`,
+      ]);
+    });
+
+  add('hangup', 'end the connections of a user or target', 'capitan hangup office', 'capitan hangup 17')
+    .argument('<peer>', "a user's or target's name, or else a connection's id")
+    .addOption(jsonOption())
+    .action(async (peer: string, options: Options) => {
+      const ended = await withDaemon(options, async (daemon) => {
+        const byName = await daemon.ask(CONTROL).hangUp(peer);
+        return byName.length === 0 && /^\d+$/.test(peer) ? daemon.ask(CONTROL).hangUp(Number(peer)) : byName;
+      });
+      if (ended.length === 0) throw new Error(`${JSON.stringify(peer)} has no connection`);
+      report(
+        options.json,
+        ended,
+        ended.map(({ id, end }) => `connection ${id} has ended: ${end?.detail}`),
+      );
+    });
+
+  add('trace', 'print CAPI messages as they pass', 'capitan trace', 'capitan trace --controller 2 --full --data')
+    .option('--controller <n>', 'only this controller', wholeNumber(1, MAX_CONTROLLERS))
+    .option('--full', 'show parameters')
+    .option('--data', 'show DATA_B3 messages too, without their payload')
+    .action(({ controller, full, data, ...options }: Options & TraceOptions) =>
+      withDaemon(options, async (daemon) => {
+        process.stdout.on('error', () => daemon.close());
+        daemon.services.provide(TRACE_READER, { line: (text) => print(`${new Date().toISOString()} ${text}`) });
+        await daemon.ask(CONTROL).trace({ controller, full, data });
+        process.stderr.write('tracing; Ctrl-C stops\n');
+        await daemon.closed;
+      }),
+    );
+}
+
+async function withDaemon<Result>({ stateDir }: Options, use: (daemon: LocalPeer) => Promise<Result>): Promise<Result> {
+  const daemon = await connectLocally(stateDir, CONTROL_SOCKET, () => {});
+  if (!daemon)
+    throw new Error(`no daemon is running in ${stateDir}; start one with "capitan serve", or give its --state-dir`);
+  try {
+    return await use(daemon);
+  } finally {
+    daemon.close();
+  }
+}
+
+function statusLines({ workers, controllers, applications, connections }: Status): string[] {
+  const traffic = ({ sent, received }: Counters): string[] => [
+    `${sent.control}+${sent.data}`,
+    `${received.control}+${received.data}`,
+  ];
+  return [
+    ...table(
+      'Workers',
+      ['WORKER', 'STATE', 'RESTARTS'],
+      workers.map((each) => [each.number, each.state, each.restarts]),
+    ),
+    ...table(
+      'Controllers (messages: control+data)',
+      ['NUMBER', 'DRIVER', 'STATE', 'WORKER', 'SENT', 'RECEIVED', 'SUMMARY'],
+      controllers.map((each) => [each.number, each.driver, each.state, each.worker, ...traffic(each), each.summary]),
+    ),
+    ...table(
+      'Applications',
+      ['ID', 'NAME', 'WORKER', 'SENT', 'RECEIVED'],
+      applications.map((each) => [each.id, each.name, each.worker, ...traffic(each)]),
+    ),
+    ...table(
+      'Connections',
+      ['ID', 'PEER', 'DIRECTION', 'STATE', 'CONTROLLER', 'NUMBER', 'ADDRESS', 'SECONDS'],
+      connections.map(connectionRow),
+    ),
+  ].slice(0, -1);
+}
+
+function connectionRow(connection: Connection): (string | number)[] {
+  const { id, peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
+  return [
+    id,
+    peer,
+    direction,
+    state,
+    controller,
+    number || '-',
+    remoteAddress,
+    Math.round((Date.now() - startedAt) / 1000),
+  ];
+}

@@ -1,0 +1,171 @@
+import type { ClientCall } from '../../actors/calls/call.js';
+import { CallClient, type CallDetails } from '../../actors/calls/client.js';
+import type { Host } from '../../actors/host.js';
+import { errorText } from '../../machines/stage.js';
+import { B_PROTOCOLS, type BProtocolName } from '../../wire/capi/b-protocol.js';
+import { Cause } from '../../wire/capi/info.js';
+import { isDialable } from '../../wire/capi/party.js';
+import { ALL_SERVICES, Cip, isVoice } from '../../wire/capi/service.js';
+import { type Call, connect } from './call.js';
+
+/** `voice` is any call that carries sound, and `data` is any other. */
+export type Service = 'data' | 'voice';
+
+export interface DialOptions {
+  /** By default, the lowest that is running. */
+  readonly controller?: number;
+  /** A line that leads to one peer only needs none. */
+  readonly number?: string;
+  /** By default, the line's own. */
+  readonly callingNumber?: string;
+  /** By default `data`. */
+  readonly service?: Service;
+  /** By default `transparent` for voice, `hdlc` on an asynchronous line such as `stream`, and else `x75`. */
+  readonly protocol?: BProtocolName;
+  /** Calls off the dialling, or hangs up. */
+  readonly signal?: AbortSignal;
+}
+
+export interface ListenOptions {
+  /** By default all, those attached later too. */
+  readonly controller?: number;
+  /** Take only calls to this number. */
+  readonly number?: string;
+  /** By default, both. */
+  readonly service?: Service;
+  /** Stops listening. Calls that were answered go on. */
+  readonly signal?: AbortSignal;
+}
+
+/** An incoming call. It rings until one of these methods is called, or the caller gives up. */
+export interface Offer extends CallDetails {
+  /** Tells the caller that it rings. */
+  alert(): void;
+  /** Rejects if the caller has given up, or another application was quicker. */
+  answer(options?: { protocol?: BProtocolName; signal?: AbortSignal }): Promise<Call>;
+  /** Clears the call with a Q.850 cause: by default 21, call rejected. 17 is busy. */
+  reject(cause?: number): void;
+  /** Leaves the call to other applications, and last to the PPP router. */
+  ignore(): void;
+}
+
+export interface Listener {
+  close(): Promise<void>;
+}
+
+export type OfferHandler = (offer: Offer) => unknown;
+
+/** Calls as streams: one CAPI application on the main thread, shared by all of `dial` and `listen`. */
+export class Calls {
+  readonly client: CallClient;
+  private readonly listeners = new Set<ListenOptions & { onOffer: OfferHandler }>();
+  private listening: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly host: Host) {
+    this.client = new CallClient(host.capi, host.stage.clock, {
+      name: 'streams',
+      lastResort: false,
+      onOffer: (call, details) => void this.offer(call, details),
+      onControllerUp: (controller) => void this.updateListens([controller]).catch(() => {}),
+    });
+  }
+
+  async dial(options: DialOptions): Promise<Call> {
+    const { capi, stage } = this.host;
+    const { controller = capi.controllers()[0], number = '', callingNumber = '', service = 'data', signal } = options;
+    check(options, { number, callingNumber });
+    if (controller === undefined) throw new Error('no controller is running');
+    const { async } = capi.getLineTraits(controller);
+    const protocol = options.protocol ?? (service === 'voice' ? 'transparent' : async ? 'hdlc' : 'x75');
+    // A listen that was not awaited still comes first. Ours also brings the charges.
+    await Promise.allSettled([this.listening, this.client.listen(controller, this.maskFor(controller))]);
+    signal?.throwIfAborted();
+    const cip = service === 'voice' ? Cip.TELEPHONY : Cip.DATA;
+    const details = { controller, calledNumber: number, callingNumber, cip, protocol };
+    return connect(this.client.dial(details), details, stage.clock, signal);
+  }
+
+  async listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener> {
+    const { controller, number = '', signal } = options;
+    check(options, { number });
+    if (typeof onOffer !== 'function') throw new TypeError('listen: expected a function to take the offers');
+    if (controller !== undefined && !this.host.board.isAttached(controller)) {
+      throw new Error(`there is no controller ${controller}`);
+    }
+    signal?.throwIfAborted();
+    const listener = { ...options, onOffer };
+    const close = async (): Promise<void> => {
+      signal?.removeEventListener('abort', abort);
+      this.listeners.delete(listener);
+      await this.updateListens().catch(() => {});
+    };
+    const abort = (): void => void close();
+    signal?.addEventListener('abort', abort);
+    this.listeners.add(listener);
+    await this.updateListens().catch(async (error: unknown) => {
+      await close();
+      throw error;
+    });
+    return { close };
+  }
+
+  private updateListens(controllers: number[] = this.host.capi.controllers()): Promise<unknown> {
+    const changed = controllers.filter((controller) => this.maskFor(controller) || this.client.listensOn(controller));
+    const done = Promise.all(changed.map((controller) => this.client.listen(controller, this.maskFor(controller))));
+    this.listening = Promise.allSettled([this.listening, done]).then(() => {});
+    return done;
+  }
+
+  private maskFor(number: number): number {
+    return [...this.listeners].some(({ controller = number }) => controller === number) ? ALL_SERVICES : 0;
+  }
+
+  private async offer(call: ClientCall, details: CallDetails): Promise<void> {
+    const { stage } = this.host;
+    const kind = isVoice(details.cip) ? 'voice' : 'data';
+    const listener = [...this.listeners].find(
+      ({ controller = details.controller, number = details.calledNumber, service = kind }) =>
+        controller === details.controller && number === details.calledNumber && service === kind,
+    );
+    if (!listener) return call.reject();
+    let failure: unknown;
+    const offer: Offer = {
+      ...details,
+      alert: () => call.alert(),
+      reject: (cause = Cause.CALL_REJECTED) => call.reject(cause),
+      ignore: () => call.reject(),
+      answer: async ({ protocol = details.protocol, signal } = {}) => {
+        check({ protocol }, {});
+        signal?.throwIfAborted();
+        if (call.isDecided) throw new Error('the offer has been answered, rejected or ignored already');
+        const connecting = connect(call, { ...details, protocol }, stage.clock, signal);
+        call.answer(protocol);
+        return connecting.catch((error: unknown) => Promise.reject((failure = error)));
+      },
+    };
+    try {
+      await listener.onOffer(offer);
+    } catch (error) {
+      // A caller who gives up is no fault of the handler.
+      if (error !== failure) stage.log('error', "a listener's handler threw", { error: errorText(error) });
+      call.hangUp();
+    }
+  }
+}
+
+function check({ controller, service, protocol }: DialOptions, numbers: Record<string, string>): void {
+  if (controller !== undefined && !(Number.isInteger(controller) && controller >= 1 && controller <= 127)) {
+    throw new RangeError('controller must be a number from 1 to 127');
+  }
+  if (service !== undefined && service !== 'data' && service !== 'voice') {
+    throw new RangeError("service must be 'data' or 'voice'");
+  }
+  if (protocol !== undefined && !Object.hasOwn(B_PROTOCOLS, protocol)) {
+    throw new RangeError(`protocol must be one of ${Object.keys(B_PROTOCOLS).join(', ')}`);
+  }
+  for (const [name, digits] of Object.entries(numbers)) {
+    if (digits !== '' && (typeof digits !== 'string' || !isDialable(digits))) {
+      throw new RangeError(`${name} must be a string of up to 32 of 0-9, * and #, perhaps behind a +`);
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
+import { connect, type Server } from 'node:net';
+import { parseEndpoint } from '../config/endpoint.js';
+import { errorText, type Log } from '../machines/stage.js';
+
+const HINTS: Record<string, string> = {
+  EADDRINUSE: 'it is in use',
+  EACCES: 'permission is denied, or the folder does not exist',
+  EADDRNOTAVAIL: 'this host has no such address',
+};
+
+/** Opens a server on a TCP or Unix endpoint. A socket file that a dead process left behind is replaced. */
+export async function listenOn(server: Server, address: string, log: Log): Promise<void> {
+  const endpoint = parseEndpoint(address);
+  if (!endpoint) throw new Error(`cannot listen on "${address}": expected HOST:PORT, PORT or unix:PATH`);
+  try {
+    if ('path' in endpoint && (await isDeadSocket(endpoint.path))) await unlink(endpoint.path);
+    await once(server.listen(endpoint), 'listening');
+  } catch (error) {
+    const hint = HINTS[(error as NodeJS.ErrnoException).code ?? ''];
+    throw new Error(`cannot listen on ${address}: ${hint ?? errorText(error)}`, { cause: error });
+  }
+  server.on('error', (error) => log('error', 'a server failed to accept', { address, error: error.message }));
+}
+
+async function isDeadSocket(path: string): Promise<boolean> {
+  const file = await lstat(path).catch(() => undefined);
+  if (!file?.isSocket()) return false;
+  const probe = connect(path);
+  return once(probe, 'connect').then(
+    () => !probe.destroy(),
+    (error: NodeJS.ErrnoException) => error.code === 'ECONNREFUSED',
+  );
+}

@@ -1,0 +1,78 @@
+import { connect, createServer, type Server, type Socket } from 'node:net';
+import { parseEndpoint } from '../../config/endpoint.js';
+import type { Card } from '../../config/schema.js';
+import { EMPTY } from '../../wire/bytes.js';
+import { Cause } from '../../wire/capi/info.js';
+import { bearerOf, Cip } from '../../wire/capi/service.js';
+import type { CallEvents, CallSetup, Framing, Line, LineCall, LineDriver, LinePort } from '../line.js';
+import { listenOn } from '../listen.js';
+import { MAX_FRAME, StreamCall } from './call.js';
+
+/** A B channel over TCP or a Unix socket. A connection is a call, in both directions. */
+export const streamDriver: LineDriver = {
+  kind: 'line',
+  name: 'stream',
+  revision: '1',
+  async addCard(card, port) {
+    if (!card.listen && !card.peer) throw new Error('the stream driver needs `listen`, `peer` or both');
+    const line = new StreamLine(card, port);
+    await line.open();
+    port.ready();
+    return line;
+  },
+};
+
+class StreamLine implements Line {
+  readonly traits = { maxFrame: MAX_FRAME, async: true };
+  private readonly server: Server = createServer((socket) => this.accept(socket));
+  private readonly sockets = new Set<Socket>();
+
+  constructor(
+    private readonly card: Card,
+    private readonly port: LinePort,
+  ) {}
+
+  async open(): Promise<void> {
+    if (this.card.listen) await listenOn(this.server, this.card.listen, this.port.stage.log);
+  }
+
+  /** Whatever number is dialled, the call goes to `peer`. */
+  dial(_setup: CallSetup, framing: Framing, events: CallEvents): LineCall {
+    const peer = parseEndpoint(this.card.peer ?? '');
+    if (!peer) {
+      events.cleared(Cause.NO_ROUTE);
+      return { answer: () => {}, hangUp: () => {}, send: () => {} };
+    }
+    const call = this.callOn(connect(peer, () => call.answer(framing)));
+    call.events = events;
+    return call;
+  }
+
+  summary(): string {
+    const { listen, peer } = this.card;
+    return [listen && `listens on ${listen}`, peer && `calls ${peer}`].filter(Boolean).join(', ');
+  }
+
+  async close(): Promise<void> {
+    for (const socket of this.sockets) socket.destroy();
+    await new Promise((resolve) => this.server.close(resolve));
+  }
+
+  private accept(socket: Socket): void {
+    const call = this.callOn(socket);
+    const BC = bearerOf(Cip.DATA)?.BC ?? EMPTY;
+    const setup: CallSetup = {
+      called: this.card.msn ?? '',
+      isComplete: true,
+      calling: { presentation: 'unavailable' },
+      BC,
+    };
+    call.events = this.port.ring(setup, call);
+  }
+
+  private callOn(socket: Socket): StreamCall {
+    this.sockets.add(socket);
+    socket.on('close', () => this.sockets.delete(socket));
+    return new StreamCall(socket, this.port.stage.clock);
+  }
+}
