@@ -8,6 +8,7 @@ import { Dispatcher } from './capi/dispatcher.js';
 import type { ThreadContext } from './context.js';
 import { Links } from './ppp/links.js';
 import { hostPrograms } from './programs.js';
+import { Providers } from './providers/actor.js';
 import type { Mesh } from './threads/mesh.js';
 import type { Service } from './threads/rpc.js';
 
@@ -24,24 +25,29 @@ export class Host implements ThreadContext {
   readonly dispatcher: Dispatcher;
   readonly capi: Capi;
   private readonly applications: Applications;
+  private readonly providers: Providers;
   private readonly links: Links;
 
   constructor(
     readonly stage: Stage,
     readonly mesh: Mesh,
     readonly board: Board,
+    /** Where providers have their sockets. */
+    readonly folder: string,
   ) {
     this.directory = new Directory(mesh, board);
     this.dispatcher = new Dispatcher(mesh, board, this.directory);
     this.applications = new Applications(this);
     this.capi = createCapi(this, this.applications, new Controllers(this));
-    this.links = new Links(this, this.capi);
+    this.providers = new Providers(stage, mesh.thread, folder);
+    this.links = new Links(this, this.capi, this.providers);
     hostPrograms(this, this.capi);
     mesh.services.provide(HOST, { start: () => this.links.client.open(), actors: () => stage.addresses });
   }
 
   async close(): Promise<void> {
     await this.links.client.close();
+    this.providers.close();
     await this.applications.releaseAll();
   }
 }

@@ -3,7 +3,16 @@ import type { Socket } from 'node:net';
 import { connectToHolder, tryLock } from '../config/store/folder-lock.js';
 import type { Log } from '../machines/stage.js';
 import { EnvelopeReader, encodeEnvelope } from '../wire/envelope.js';
-import { type Asking, type Envelope, Rpc, type Service, Services, stub, type Telling } from './threads/rpc.js';
+import {
+  type Asking,
+  type Envelope,
+  type Invocation,
+  Rpc,
+  type Service,
+  Services,
+  stub,
+  type Telling,
+} from './threads/rpc.js';
 
 const MAX_CLIENTS = 256;
 /** Unsent bytes past which `hasRoom` is false, and past four times which the other side is cut off. */
@@ -43,7 +52,11 @@ export class LocalPeer {
   }
 
   ask<Methods>(service: Service<Methods>): Asking<Methods> {
-    return stub(service, (call) => this.rpc.ask(call));
+    return stub(service, (call) => this.invoke(call));
+  }
+
+  invoke(call: Invocation): Promise<unknown> {
+    return this.rpc.ask(call);
   }
 
   tell<Methods>(service: Service<Methods>): Telling<Methods> {

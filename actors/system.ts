@@ -5,9 +5,10 @@ import { Board } from './capi/board.js';
 import { Registry } from './capi/registry.js';
 import { APPLICATIONS, type ApplicationStatus, CONTROLLERS, type ControllerStatus } from './capi/services.js';
 import { Tracer } from './capi/trace.js';
-import { attachConfigured } from './cards.js';
+import { Cards } from './cards.js';
 import { HOST, Host } from './host.js';
 import { createLog, LOG, type LogRecord } from './log.js';
+import { type Module, Modules } from './modules.js';
 import type { Connection } from './ppp/connection.js';
 import { PppRouter } from './ppp/router.js';
 import { Programs } from './programs.js';
@@ -22,12 +23,16 @@ const SHUTDOWN_STEP = 2000;
 export interface SystemOptions {
   readonly workers: number;
   readonly config: ConfigDatabase;
+  /** Where providers have their sockets. */
+  readonly folder: string;
+  readonly modules: readonly Module[];
   readonly clock: Clock;
   readonly logLevel: LogLevel;
   readonly log: (record: LogRecord) => void;
 }
 
 export interface Status {
+  readonly modules: Module[];
   readonly workers: WorkerStatus[];
   readonly drivers: DriverLabel[];
   /** Those of a worker that is down are missing until it is back. */
@@ -40,24 +45,30 @@ export interface Status {
 
 /** The main thread: a host like any other, and beside it the registry, the router and the workers' supervisor. */
 export class System {
+  readonly config: ConfigDatabase;
   readonly host: Host;
   readonly registry: Registry;
   readonly router: PppRouter;
   readonly programs: Programs;
   readonly tracer: Tracer;
+  readonly modules: Modules;
+  private readonly cards: Cards;
   private readonly pool: Pool<WorkerSettings> | undefined;
 
-  constructor(private readonly options: SystemOptions) {
-    const { workers, config, clock, logLevel } = options;
+  constructor(options: SystemOptions) {
+    const { workers, config, folder, clock, logLevel } = options;
     const log = createLog(logLevel, options.log);
     const [stage, mesh, board] = [new Stage(clock, log), new Mesh(MAIN_THREAD, log), new Board()];
     mesh.services.provide(LOG, { write: options.log });
-    this.host = new Host(stage, mesh, board);
+    this.config = config;
+    this.host = new Host(stage, mesh, board, folder);
+    this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
-    this.router = new PppRouter(this.host, this.host.capi, config);
+    this.router = new PppRouter(this.host, this.host.capi, config, this.modules);
+    this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
     this.tracer = new Tracer(this.host);
-    this.pool = workers > 0 ? new Pool(mesh, stage, workers, { board: board.memory, logLevel }) : undefined;
+    this.pool = workers > 0 ? new Pool(mesh, stage, workers, { board: board.memory, logLevel, folder }) : undefined;
     this.pool?.on('restarted', (worker) => {
       this.restore(worker).catch((error: unknown) =>
         log('error', 'worker not restored', { worker, error: errorText(error) }),
@@ -71,7 +82,7 @@ export class System {
     await this.pool?.start();
     await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
     for (const module of drivers) await this.registry.registerDriver(module);
-    await attachConfigured(this.options.config, this.registry);
+    await this.cards.start();
   }
 
   async status(): Promise<Status> {
@@ -82,6 +93,7 @@ export class System {
       mesh.askAll(HOST, (host) => host.actors()),
     ]);
     return {
+      modules: this.modules.running,
       workers: this.pool?.status ?? [],
       drivers: this.registry.driverLabels,
       controllers: controllers.flat().sort((a, b) => a.number - b.number),
@@ -93,6 +105,7 @@ export class System {
 
   /** Ends PPP in order, then takes the controllers away, so that applications see each call end, then the rest. */
   async close(): Promise<void> {
+    this.cards.close();
     const steps = [
       (): Promise<unknown> => this.router.close(),
       (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),

@@ -23,3 +23,12 @@ export async function within<Result>(
     clock.clearTimeout(timer);
   }
 }
+
+/** The outcome of `work`, or a rejection with the signal's reason. */
+export function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal | undefined): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    signal?.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
+  });
+}

@@ -9,6 +9,7 @@ import { systemClock } from './time.js';
 export interface WorkerSettings {
   readonly board: SharedArrayBuffer;
   readonly logLevel: LogLevel;
+  readonly folder: string;
 }
 
 /** The Piscina task. It never settles, which keeps the worker for this host alone. */
@@ -17,7 +18,7 @@ export default function runWorker(task: WorkerTask<WorkerSettings>): Promise<nev
     if (mesh.hasRoom(MAIN_THREAD)) mesh.tell(MAIN_THREAD, LOG).write(record);
   });
   const mesh = new Mesh(task.thread, log);
-  const host = new Host(new Stage(systemClock, log), mesh, new Board(task.shared.board));
+  const host = new Host(new Stage(systemClock, log), mesh, new Board(task.shared.board), task.shared.folder);
   joinPool(host.mesh, task);
   return new Promise(() => {});
 }

@@ -32,6 +32,11 @@ export interface DeviceBasics {
   loadFirmware?(firmware: Uint8Array, configuration?: Uint8Array): void | Promise<void>;
   /** May return early: the reset is complete when the device reports down. */
   reset?(): void | Promise<void>;
+  /**
+   * Takes on changed settings for the calls to come, and says whether it could. If not, the controller is made
+   * anew once its calls have ended.
+   */
+  reconfigure?(card: Card): boolean | Promise<boolean>;
   /** One line for the table of controllers. */
   summary?(): string;
   details?(): string;
@@ -49,6 +54,8 @@ export interface Device extends DeviceBasics {
   releaseAppl(applId: number): void | Promise<void>;
   /** Returns an info value. On 0 the device owns the buffer; otherwise it must not have changed it. Re-entrant. */
   sendMessage(message: Uint8Array): number;
+  /** The controller is to be detached once it has no call, so it should take no new one. */
+  drain?(): void;
 }
 
 /** The other controllers of the same driver, on whichever thread they run. */
@@ -71,6 +78,7 @@ export interface PortBasics {
 }
 
 export interface ControllerPort extends PortBasics {
+  /** Called again while it is ready, it only updates the identity. */
   ready(identity: Identity): void;
   suspendOutput(): void;
   resumeOutput(): void;

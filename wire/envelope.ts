@@ -6,6 +6,16 @@ import { asBuffer, setU32le, u32le } from './bytes.js';
 const HEADER = 8;
 export const MAX_ENVELOPE = 16 * 2 ** 20;
 
+/** Bytes that are wiped as soon as they have been encoded. */
+export class Secret extends Uint8Array {
+  /** A copy of bytes that are not needed any more, and are wiped. */
+  static take(bytes: Uint8Array): Secret {
+    const secret = new Secret(bytes);
+    bytes.fill(0);
+    return secret;
+  }
+}
+
 export function encodeEnvelope(value: unknown): Uint8Array {
   const parts: Uint8Array[] = [];
   let size = 0;
@@ -23,6 +33,7 @@ export function encodeEnvelope(value: unknown): Uint8Array {
   setU32le(frame, 4, size);
   let at = HEADER;
   for (const part of [json, ...parts]) frame.set(part, (at += part.length) - part.length);
+  for (const part of parts) if (part instanceof Secret) part.fill(0);
   return frame;
 }
 

@@ -35,10 +35,12 @@ export class Directory extends EventEmitter<{ up: [Listing]; down: [Listing, rea
     super();
     mesh.services.provide(DIRECTORY, {
       up: (listing) => {
-        this.strike(this.running.get(listing.number), Reason.LAYER_1);
+        const before = this.running.get(listing.number);
+        const isNews = before?.epoch !== listing.epoch;
+        if (isNews) this.strike(before, Reason.LAYER_1);
         this.listings.set(listing.number, listing);
         this.running.set(listing.number, listing);
-        this.emit('up', listing);
+        if (isNews) this.emit('up', listing);
       },
       down: (number, epoch) => {
         if (this.running.get(number)?.epoch === epoch) this.strike(this.running.get(number), Reason.LAYER_1);
@@ -67,7 +69,8 @@ export class Directory extends EventEmitter<{ up: [Listing]; down: [Listing, rea
   }
 
   announce(controller: Omit<Listing, 'thread' | 'epoch'>): void {
-    const listing = { ...controller, thread: this.mesh.thread, epoch: this.board.beginEpoch(controller.number) };
+    const epoch = this.own.get(controller.number)?.epoch ?? this.board.beginEpoch(controller.number);
+    const listing = { ...controller, thread: this.mesh.thread, epoch };
     this.own.set(listing.number, listing);
     this.mesh.tell('all', DIRECTORY).up(listing);
   }

@@ -5,18 +5,18 @@ import { errorText } from '../../machines/stage.js';
 import { CapiError, Info } from '../../wire/capi/info.js';
 import type { ThreadContext } from '../context.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
-import type { Asking } from '../threads/rpc.js';
+import type { Asking, MethodsOf } from '../threads/rpc.js';
 import { MAX_APPLICATIONS, MAX_CONTROLLERS } from './board.js';
 import { CONTROLLERS, REGISTRY, type Registration } from './services.js';
 
-type Host = Asking<NonNullable<typeof CONTROLLERS.methods>>;
+type Host = Asking<MethodsOf<typeof CONTROLLERS>>;
 
 export interface Attachment {
   readonly number: number;
   readonly thread: number;
   readonly driver: string;
   /** Absent for a device that its own thread made: that one cannot be made again when the thread dies. */
-  readonly recipe?: { readonly source: string; readonly card: Card };
+  readonly recipe?: { readonly source: string; card: Card };
 }
 
 /** The main thread's books: drivers, controller numbers and ApplIDs, and the one queue for register and release. */
@@ -90,6 +90,28 @@ export class Registry {
       .close(number)
       .catch(() => {});
     if (this.attachments.get(number) === attachment) this.free(number);
+  }
+
+  /** Whether the controller's device has taken on the new settings, for its next calls. */
+  async reconfigure(card: Card & { number: number }): Promise<boolean> {
+    const attachment = this.attachments.get(card.number);
+    const recipe = attachment?.recipe;
+    if (!attachment || recipe?.card.driver !== card.driver || recipe.card.worker !== card.worker) return false;
+    // If its worker is down, it is made from the new card when that is back.
+    recipe.card = card;
+    return this.hostOf(card.number)
+      .reconfigure(card.number, card)
+      .catch(() => false);
+  }
+
+  /** Detaches the controller once its calls have ended. */
+  async retire(number: number): Promise<void> {
+    const attachment = this.attachments.get(number);
+    if (!attachment) return;
+    await this.hostOf(number)
+      .drain(number)
+      .catch(() => {});
+    if (this.attachments.get(number) === attachment) await this.detach(number);
   }
 
   /** Makes a restarted worker's controllers again. */

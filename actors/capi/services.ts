@@ -48,6 +48,10 @@ export const REGISTRY: Service<{
 export const CONTROLLERS: Service<{
   /** `source` is a built-in driver's name or a module's URL. With `persists`, a failure is retried, not reported. */
   open(controller: number, source: string, card: Card, persists: boolean): Promise<void>;
+  /** Whether the device has taken on the new settings. */
+  reconfigure(controller: number, card: Card): Promise<boolean>;
+  /** Resolves once the controller has no call. */
+  drain(controller: number): Promise<void>;
   close(controller: number): Promise<void>;
   registerAppl(application: Registration, only?: number): Promise<void>;
   releaseAppl(applId: number): Promise<void>;

@@ -2,7 +2,6 @@ import type { ConfigDatabase } from '../../config/database.js';
 import type { ConfigObject } from '../../config/schema.js';
 import type { AddressPlan } from '../../machines/ppp/contract.js';
 import { formatAddress, parseAddress } from '../../wire/ip/address.js';
-import type { PeerSettings } from './peers.js';
 
 export function addressOf(text: string | undefined): number | undefined {
   return text === undefined ? undefined : parseAddress(text);
@@ -16,7 +15,7 @@ export class Addresses {
   constructor(private readonly config: ConfigDatabase) {}
 
   /** Throws if the peer can be given no address. */
-  plan(id: number, peer: PeerSettings, isCaller: boolean): AddressPlan {
+  plan(id: number, peer: ConfigObject<'users' | 'targets'>, isCaller: boolean): AddressPlan {
     const { product } = this.config;
     const own = addressOf('localIpAddress' in peer ? peer.localIpAddress : undefined);
     const local = own ?? addressOf(product.ipAddress);

@@ -1,6 +1,4 @@
 import type { AuthMethod, LinkProgress } from '../../machines/ppp/contract.js';
-import { deferred } from '../deferred.js';
-import type { PeerSettings } from './peers.js';
 import type { ConnectionEnd } from './services.js';
 
 /** A PPP connection at one moment. */
@@ -29,23 +27,3 @@ export interface Connection {
 
 /** A step on the way to a connection: the B channel, LCP, the peer's login, or ours. */
 export type ConnectionStep = LinkProgress | { step: 'connected' };
-
-/** The router's record of one connection. */
-export class Entry {
-  /** Whom the link has asked about: the target that was called, or whoever the caller claims to be. */
-  settings: PeerSettings | undefined;
-  /** Bytes of packets on their way to the line. */
-  queuedBytes = 0;
-  /** Each settles once, with the connection as it is then. A connection that ends is settled in both ways. */
-  readonly settled = deferred<Connection>();
-  readonly ended = deferred<Connection>();
-
-  constructor(public connection: Connection) {}
-
-  update(change: Partial<Connection>): Connection {
-    this.connection = { ...this.connection, ...change };
-    if (change.state === 'up' || change.state === 'ended') this.settled.resolve(this.connection);
-    if (change.state === 'ended') this.ended.resolve(this.connection);
-    return this.connection;
-  }
-}

@@ -1,23 +1,30 @@
-import type { AddressPlan, LinkEnd, LinkHost, LinkProgress, Network, Peer } from '../../machines/ppp/contract.js';
+import type { LinkEnd, LinkHost, LinkSettings } from '../../machines/ppp/contract.js';
 import { PppLink } from '../../machines/ppp/link.js';
+import { errorText } from '../../machines/stage.js';
 import { describeInfo } from '../../wire/capi/info.js';
 import { echoReply } from '../../wire/ip/icmp.js';
 import { parseIpv4 } from '../../wire/ip/ipv4.js';
 import type { CallOutcome, ClientCall } from '../calls/call.js';
 import type { ThreadContext } from '../context.js';
+import { deferred } from '../deferred.js';
+import type { Providers } from '../providers/actor.js';
 import { Lane, MAIN_THREAD } from '../threads/mesh.js';
-import type { Asking, Telling } from '../threads/rpc.js';
+import type { Asking, MethodsOf, Telling } from '../threads/rpc.js';
+import { Credentials } from './credentials.js';
 import { type ConnectionEnd, type LinkOrder, PACKET_QUEUE_LIMIT, ROUTER } from './services.js';
 
 /** Milliseconds for the last frames, such as a Terminate-Ack, to leave before the hang-up. */
 const LAST_FRAMES_LIMIT = 1000;
 
-type Router = NonNullable<typeof ROUTER.methods>;
+type Router = MethodsOf<typeof ROUTER>;
 
 /** Gives one PPP link its I/O: a CAPI call below it, and the router above. */
 export class LinkActor {
   private readonly asked: Asking<Router>;
   private readonly told: Telling<Router>;
+  private readonly credentials: Credentials;
+  /** What came before the link was ready: one receive window at most. */
+  private readonly earlyFrames: Uint8Array[] = [];
   private link: PppLink | undefined;
   private localAddress: number | undefined;
   private end: Omit<ConnectionEnd, 'reason'> | undefined;
@@ -29,6 +36,7 @@ export class LinkActor {
 
   constructor(
     private readonly context: ThreadContext,
+    providers: Providers,
     private readonly order: LinkOrder,
     private readonly controller: number,
     private readonly call: ClientCall,
@@ -36,11 +44,22 @@ export class LinkActor {
   ) {
     this.asked = context.mesh.ask(MAIN_THREAD, ROUTER);
     this.told = context.mesh.tell(MAIN_THREAD, ROUTER);
+    this.credentials = new Credentials(providers.password, this.asked, order.id, controller);
+    // The providers are asked while the call is being connected.
+    const connected = deferred();
+    Promise.all([this.credentials.adjust(order.settings), connected.promise]).then(
+      ([settings]) => this.openLink(settings),
+      (error: unknown) => this.hangUp({ cause: 'authentication-refused', detail: errorText(error) }),
+    );
     call.handleWith({
-      connected: () => this.openLink(),
+      connected: () => {
+        this.told.progress(order.id, { step: 'connected' });
+        connected.resolve();
+      },
       data: (frame) => {
-        this.link?.receive(frame);
-        return true;
+        if (this.link) this.link.receive(frame);
+        else this.earlyFrames.push(frame);
+        return this.link !== undefined;
       },
       sent: () => (this.isLinkOver ? this.hangUpWhenDrained() : this.reportDrained()),
       ended: (outcome) => this.callEnded(outcome),
@@ -63,15 +82,16 @@ export class LinkActor {
     this.call.hangUp();
   }
 
-  private openLink(): void {
-    const { id, settings } = this.order;
+  private openLink(settings: LinkSettings): void {
+    if (this.isCallOver || this.end) return;
+    const { id } = this.order;
     const host: LinkHost = {
       transmit: (frame) => this.call.queuedBytes < 4 * PACKET_QUEUE_LIMIT && this.call.send(frame),
-      findPeer: (login): Promise<Peer | undefined> => this.asked.findPeer(id, login),
-      password: (peer, direction) => this.asked.password(id, peer.name, direction),
-      planAddresses: (peer): Promise<AddressPlan> => this.asked.planAddresses(id, peer.name),
-      progress: (step: LinkProgress) => this.told.progress(id, step),
-      up: (network: Network) => {
+      findPeer: async (login) => this.credentials.forCaller(await this.asked.findPeer(id, login)),
+      password: (peer, direction) => this.credentials.password(peer, direction),
+      planAddresses: (peer) => this.asked.planAddresses(id, peer.name),
+      progress: (step) => this.told.progress(id, step),
+      up: (network) => {
         this.localAddress = network.local;
         this.told.up(id, network);
       },
@@ -79,9 +99,10 @@ export class LinkActor {
       packet: (packet) => this.receivePacket(packet),
       ended: (end) => this.linkEnded(end),
     };
-    this.told.progress(id, { step: 'connected' });
     this.link = new PppLink(this.context.stage, `controller/${this.controller}/link/${id}`, settings, host);
     this.link.open();
+    for (const frame of this.earlyFrames.splice(0)) this.link.receive(frame);
+    this.call.resume();
   }
 
   private receivePacket(packet: Uint8Array): void {

@@ -4,6 +4,7 @@ import type { ClientCall } from '../calls/call.js';
 import { CallClient, type CallDetails } from '../calls/client.js';
 import type { Capi } from '../capi/capi.js';
 import type { ThreadContext } from '../context.js';
+import type { Providers } from '../providers/actor.js';
 import { Lane, MAIN_THREAD } from '../threads/mesh.js';
 import { LinkActor } from './link.js';
 import { LINKS, type LinkOrder, ROUTER } from './services.js';
@@ -16,6 +17,7 @@ export class Links {
   constructor(
     private readonly context: ThreadContext,
     capi: Capi,
+    private readonly providers: Providers,
   ) {
     const { mesh, stage } = context;
     this.client = new CallClient(capi, stage.clock, {
@@ -50,6 +52,9 @@ export class Links {
   }
 
   private start(order: LinkOrder, { controller }: CallDetails, call: ClientCall): void {
-    this.links.set(order.id, new LinkActor(this.context, order, controller, call, () => this.links.delete(order.id)));
+    this.links.set(
+      order.id,
+      new LinkActor(this.context, this.providers, order, controller, call, () => this.links.delete(order.id)),
+    );
   }
 }

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { ConfigDatabase } from '../../config/database.js';
-import type { LinkSettings, Network, Peer } from '../../machines/ppp/contract.js';
+import type { Login } from '../../config/reader.js';
+import type { LinkSettings, Network } from '../../machines/ppp/contract.js';
 import { Cause, causeOf, reasonFor } from '../../wire/capi/info.js';
 import { Cip } from '../../wire/capi/service.js';
 import { formatAddress } from '../../wire/ip/address.js';
@@ -8,10 +9,14 @@ import { parseIpv4 } from '../../wire/ip/ipv4.js';
 import type { CallDetails } from '../calls/client.js';
 import type { Capi } from '../capi/capi.js';
 import type { ThreadContext } from '../context.js';
+import type { Modules } from '../modules.js';
 import { Lane } from '../threads/mesh.js';
+import type { MethodsOf, Telling } from '../threads/rpc.js';
+import { untilAborted } from '../time.js';
 import { Addresses, addressOf } from './addresses.js';
-import { type Connection, type ConnectionStep, Entry } from './connection.js';
-import { linkBasics, type PeerSettings, peerOf } from './peers.js';
+import type { Connection, ConnectionStep } from './connection.js';
+import { Connections, type Entry } from './connections.js';
+import { Peers, SERVED_BY } from './peers.js';
 import { type ConnectionEnd, LINKS, type LinkOrder, PACKET_QUEUE_LIMIT, ROUTER } from './services.js';
 
 export interface RouterEvents {
@@ -31,6 +36,8 @@ export interface Router extends Pick<EventEmitter<RouterEvents>, 'on' | 'once' |
   dial(target: string, options?: { signal?: AbortSignal }): Promise<Connection>;
   /** Ends the connections of a user or target, or the one with this id, and gives them once they have ended. */
   hangUp(peerOrId: string | number): Promise<Connection[]>;
+  /** Sends a new CHAP challenge on each of the peer's connections. One that fails it is ended. */
+  reauthenticate(peer: string): void;
   /**
    * Sends an IPv4 packet on the connection with this id, or else to the peer that has its destination address.
    * False if there is none, the packet is above its MTU, or its queue is full.
@@ -40,98 +47,74 @@ export interface Router extends Pick<EventEmitter<RouterEvents>, 'on' | 'once' |
 
 /** The main thread's half of PPP: it knows the configuration, the addresses and every connection. */
 export class PppRouter extends EventEmitter<RouterEvents> implements Router {
-  private readonly entries = new Map<number, Entry>();
-  private readonly byRemoteAddress = new Map<string, Entry>();
+  private readonly table = new Connections();
   private readonly addresses: Addresses;
-  private lastId = 0;
+  private readonly peers: Peers;
   private isClosed = false;
 
   constructor(
     private readonly context: ThreadContext,
     private readonly capi: Capi,
     private readonly config: ConfigDatabase,
+    modules: Modules,
   ) {
     super();
-    const { mesh } = context;
     this.addresses = new Addresses(config);
-    mesh.services.provide(ROUTER, {
-      answer: (call) => this.answer(call),
-      findPeer: async (id, login) => this.findPeer(this.get(id), login),
-      password: async (id, peer, direction) => {
-        const password = this.settingsOf(id, peer)[`${direction}Password`];
-        return password === undefined ? undefined : new TextEncoder().encode(password);
-      },
-      planAddresses: (id, peer) => {
-        const { direction } = this.get(id).update({ peer });
-        return this.addresses.plan(id, this.settingsOf(id, peer), direction === 'outgoing');
-      },
-      progress: (id, step) => {
-        const entry = this.get(id);
-        this.emit(
-          'progress',
-          step.step === 'connected' ? entry.update({ state: 'negotiating' }) : entry.connection,
-          step,
-        );
-      },
-      up: (id, network) => this.up(this.get(id), network),
-      down: (id) => void this.get(id).update({ state: 'negotiating' }),
-      drained: (id, bytes) => void (this.get(id).queuedBytes -= bytes),
-      ended: (id, end) => this.end(this.get(id), end),
-    });
-    mesh.onLane(Lane.TO_ROUTER, (id, packet) => {
-      const connection = this.entries.get(id)?.connection;
+    this.peers = new Peers(config, modules);
+    context.mesh.services.provide(ROUTER, this.forLinks());
+    context.mesh.onLane(Lane.TO_ROUTER, (id, packet) => {
+      const connection = this.table.find(id)?.connection;
       if (connection?.state === 'up') this.emit('packet', packet, connection);
     });
-    mesh.on('lost', (worker) => {
-      const end = {
-        cause: 'crashed',
-        detail: `worker ${worker} died`,
-        reason: reasonFor(Cause.TEMPORARY_FAILURE),
-      } as const;
-      // A listener that throws must not stop the worker's restart.
-      for (const entry of this.find((connection) => connection.worker === worker))
-        queueMicrotask(() => this.end(entry, end));
+    context.mesh.on('lost', (worker) => {
+      const reason = reasonFor(Cause.TEMPORARY_FAILURE);
+      for (const entry of this.table.where(({ connection }) => connection.worker === worker)) {
+        // Later, so that a listener that throws cannot stop the worker's restart.
+        queueMicrotask(() => this.end(entry, { cause: 'crashed', detail: `worker ${worker} died`, reason }));
+      }
+    });
+    modules.on('stopped', () => {
+      for (const entry of this.table.where(({ login }) => !!login && !modules.isRunning(SERVED_BY[login.type]))) {
+        void this.clear(entry, { cause: 'local-request', detail: 'its module was stopped' });
+      }
     });
   }
 
   connections(): Connection[] {
-    return [...this.entries.values()].map(({ connection }) => connection);
+    return this.table.where(() => true).map(({ connection }) => connection);
   }
 
   async dial(name: string, { signal }: { signal?: AbortSignal } = {}): Promise<Connection> {
-    const target = this.config.get('targets', name);
-    if (!target) throw new Error(`no target is named ${JSON.stringify(name)}`);
-    const [existing] = this.find(({ peer }) => peer === target.name);
-    const controllers = target.controller === undefined ? this.capi.controllers() : [target.controller];
-    let failure = 'no controller is running';
-    for (const controller of controllers) {
+    const target = this.peers.target(name);
+    const [existing] = this.entriesOf(target.object.name);
+    const { controller: only } = target.object;
+    let end: ConnectionEnd | undefined;
+    for (const controller of only === undefined ? this.capi.controllers() : [only]) {
       signal?.throwIfAborted();
       const entry = existing ?? this.call(target, controller);
-      const abort = (): void => entry.settled.resolve(entry.connection);
-      signal?.addEventListener('abort', abort);
-      const connection = await (existing ?? entry).settled.promise.finally(() =>
-        signal?.removeEventListener('abort', abort),
-      );
-      if (connection.state === 'up') return connection;
-      if (!connection.end) await this.hangUp(connection.id);
-      signal?.throwIfAborted();
-      failure = connection.end?.detail ?? 'it was called off';
-      if (existing || causeOf(connection.end?.reason ?? 0) !== Cause.NO_CHANNEL_AVAILABLE) break;
+      const connection = await untilAborted(entry.settled.promise, signal).catch(async (error: unknown) => {
+        if (!existing) await this.clear(entry);
+        throw error;
+      });
+      end = connection.end;
+      if (!end) return entry.connection;
+      if (existing || causeOf(end.reason) !== Cause.NO_CHANNEL_AVAILABLE) break;
     }
-    throw new Error(`cannot connect to ${JSON.stringify(name)}: ${failure}`);
+    throw new Error(`cannot connect to ${JSON.stringify(name)}: ${end?.detail ?? 'no controller is running'}`);
   }
 
   hangUp(peerOrId: string | number): Promise<Connection[]> {
-    return Promise.all(
-      this.find(({ id, peer }) => id === peerOrId || peer === peerOrId).map((entry) => this.clear(entry)),
-    );
+    return Promise.all(this.entriesOf(peerOrId).map((entry) => this.clear(entry)));
+  }
+
+  reauthenticate(peer: string): void {
+    for (const entry of this.entriesOf(peer)) this.linkOf(entry).rechallenge(entry.connection.id);
   }
 
   send(packet: Uint8Array, id?: number): boolean {
     const destination = packet instanceof Uint8Array ? parseIpv4(packet)?.destination : undefined;
-    if (destination === undefined)
-      throw new TypeError('send: expected a whole IPv4 packet with a right header checksum');
-    const entry = id === undefined ? this.byRemoteAddress.get(formatAddress(destination)) : this.entries.get(id);
+    if (destination === undefined) throw new TypeError('send: expected a whole IPv4 packet with a right checksum');
+    const entry = id === undefined ? this.table.routeTo(formatAddress(destination)) : this.table.find(id);
     if (entry?.connection.state !== 'up' || packet.length > (entry.connection.mtu ?? 0)) return false;
     if (entry.queuedBytes + packet.length > PACKET_QUEUE_LIMIT) return false;
     entry.queuedBytes += packet.length;
@@ -142,133 +125,97 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   /** Takes no more calls, and ends the connections in order. */
   async close(): Promise<void> {
     this.isClosed = true;
-    await Promise.all([...this.entries.values()].map((entry) => this.clear(entry)));
+    await Promise.all(this.table.where(() => true).map((entry) => this.clear(entry)));
   }
 
-  private call(target: PeerSettings & { isdnNumber?: string }, controller: number): Entry {
+  private forLinks(): MethodsOf<typeof ROUTER> {
+    const { table, peers } = this;
+    const loginOf = (id: number, peer: string): Login => {
+      const { login } = table.get(id);
+      if (login?.object.name !== peer) throw new Error('the caller has given another name since');
+      return login;
+    };
+    return {
+      answer: (call) => this.answer(call),
+      findPeer: (id, name) => {
+        const login = peers.caller(name);
+        if (login) table.get(id).login = login;
+        return login && peers.describe(login);
+      },
+      password: (id, peer, direction) => peers.password(loginOf(id, peer), direction),
+      planAddresses: (id, peer) => {
+        const { direction } = table.update(table.get(id), { peer });
+        return this.addresses.plan(id, loginOf(id, peer).object, direction === 'outgoing');
+      },
+      progress: (id, step) => {
+        this.emit(
+          'progress',
+          table.update(table.get(id), step.step === 'connected' ? { state: 'negotiating' } : {}),
+          step,
+        );
+      },
+      up: (id, network) => this.up(table.get(id), network),
+      down: (id) => void table.update(table.get(id), { state: 'negotiating' }),
+      drained: (id, bytes) => void (table.get(id).queuedBytes -= bytes),
+      ended: (id, end) => this.end(table.get(id), end),
+    };
+  }
+
+  private call(target: Login & { type: 'targets' }, controller: number): Entry {
     if (this.isClosed) throw new Error('the runtime is closed');
-    const { product } = this.config;
-    const basics = linkBasics(product, this.capi.getLineTraits(controller));
-    const call = {
-      controller,
-      calledNumber: target.isdnNumber ?? '',
-      callingNumber: '',
-      cip: Cip.DATA,
-      protocol: 'hdlc',
-    } as const;
-    const entry = this.enter(controller, { direction: 'outgoing', number: call.calledNumber, peer: target.name });
-    entry.settings = target;
-    const order = this.orderFor(entry, { ...basics, role: 'caller', peer: peerOf(target, product) });
-    this.context.mesh.tell(entry.connection.worker, LINKS).dial(order, call);
+    const { name: peer, isdnNumber: number = '' } = target.object;
+    const settings = this.peers.callerSettings(target, this.capi.getLineTraits(controller));
+    const entry = this.table.add({ direction: 'outgoing', ...this.placeOf(controller), number, peer });
+    const call: CallDetails = { controller, calledNumber: number, callingNumber: '', cip: Cip.DATA, protocol: 'hdlc' };
+    entry.login = target;
+    this.linkOf(entry).dial(this.orderFor(entry, settings), call);
     return entry;
   }
 
-  private answer({ controller, callingNumber }: CallDetails): LinkOrder | undefined {
-    const { config } = this;
-    const needs = [config.loginNeeds('users'), config.loginNeeds('targets')];
-    const methods = [...new Set(needs.flatMap((need) => [...need.methods]))];
-    if (this.isClosed || methods.length === 0 || config.get('controllers', controller)?.ignoreIncomingCalls)
-      return undefined;
-    const basics = linkBasics(config.product, this.capi.getLineTraits(controller));
-    const canAuthenticate = needs.some((need) => need.canAuthenticate);
-    const entry = this.enter(controller, { direction: 'incoming', number: callingNumber });
-    return this.orderFor(entry, { ...basics, role: 'answerer', methods, canAuthenticate });
+  private answer({ controller, callingNumber: number }: CallDetails): LinkOrder | undefined {
+    const settings = this.peers.answererSettings(controller, this.capi.getLineTraits(controller));
+    if (this.isClosed || !settings) return undefined;
+    return this.orderFor(this.table.add({ direction: 'incoming', ...this.placeOf(controller), number }), settings);
+  }
+
+  private placeOf(controller: number): Pick<Connection, 'controller' | 'worker'> {
+    return { controller, worker: this.context.directory.find(controller)?.thread ?? 0 };
   }
 
   private orderFor({ connection }: Entry, settings: LinkSettings): LinkOrder {
     return { id: connection.id, settings, hostAddress: addressOf(this.config.product.ipAddress) };
   }
 
-  private enter(controller: number, facts: Pick<Connection, 'direction' | 'number' | 'peer'>): Entry {
-    const worker = this.context.directory.find(controller)?.thread ?? 0;
-    const entry = new Entry({
-      id: ++this.lastId,
-      state: 'connecting',
-      controller,
-      worker,
-      startedAt: Date.now(),
-      ...facts,
-    });
-    this.entries.set(entry.connection.id, entry);
-    return entry;
-  }
-
-  private findPeer(entry: Entry, login: string | undefined): Peer | undefined {
-    const found = this.config.findLogin(login)?.object;
-    entry.settings = found ?? entry.settings;
-    return found && peerOf(found, this.config.product);
-  }
-
-  private up(entry: Entry, network: Network): void {
-    const { id, direction } = entry.connection;
-    const remoteAddress = formatAddress(network.remote);
-    if (direction === 'incoming' && !this.addresses.confirm(id, network.remote)) {
-      return void this.clear(entry, {
-        cause: 'no-address',
-        detail: `the caller wants ${remoteAddress}, which is taken`,
-      });
+  private up(entry: Entry, { local, remote, dns, authentication, mtu }: Network): void {
+    const { id, direction, peer, controller } = entry.connection;
+    const address = formatAddress(remote);
+    if (direction === 'incoming' && !this.addresses.confirm(id, remote)) {
+      return void this.clear(entry, { cause: 'no-address', detail: `the caller wants ${address}, which is taken` });
     }
-    const { authentication, mtu } = network;
-    const [localAddress, dns] = [formatAddress(network.local), network.dns.map(formatAddress)];
-    this.unroute(entry);
-    const connection = entry.update({ state: 'up', authentication, mtu, localAddress, remoteAddress, dns });
-    if (!this.byRemoteAddress.has(remoteAddress)) this.byRemoteAddress.set(remoteAddress, entry);
-    const { peer, controller } = connection;
-    this.context.stage.log('info', 'connection up', {
-      id,
-      peer,
-      direction,
-      controller,
-      address: remoteAddress,
-      authentication,
-    });
-    this.emit('up', connection);
+    const addresses = { localAddress: formatAddress(local), remoteAddress: address, dns: dns.map(formatAddress) };
+    this.context.stage.log('info', 'connection up', { id, peer, direction, controller, address, authentication });
+    this.emit('up', this.table.update(entry, { state: 'up', authentication, mtu, ...addresses }));
   }
 
   private clear(entry: Entry, end?: Omit<ConnectionEnd, 'reason'>): Promise<Connection> {
-    this.context.mesh.tell(entry.connection.worker, LINKS).hangUp(entry.connection.id, end);
+    this.linkOf(entry).hangUp(entry.connection.id, end);
     return entry.ended.promise;
   }
 
   private end(entry: Entry, end: ConnectionEnd): void {
-    const connection = entry.update({ state: 'ended', end });
-    const { id, peer, direction, controller, number, startedAt } = connection;
-    this.entries.delete(id);
-    this.unroute(entry);
-    this.addresses.release(id);
+    const { id, peer, direction, controller, number, startedAt } = entry.connection;
     const seconds = Math.round((Date.now() - startedAt) / 1000);
-    const fields = {
-      id,
-      peer,
-      direction,
-      controller,
-      number: number || undefined,
-      seconds,
-      cause: end.cause,
-      why: end.detail,
-    };
-    this.context.stage.log('info', 'connection ended', fields);
-    this.emit('ended', connection);
+    const call = { id, peer, direction, controller, number: number || undefined, seconds };
+    this.addresses.release(id);
+    this.context.stage.log('info', 'connection ended', { ...call, cause: end.cause, why: end.detail });
+    this.emit('ended', this.table.update(entry, { state: 'ended', end }));
   }
 
-  private unroute(entry: Entry): void {
-    const { remoteAddress = '' } = entry.connection;
-    if (this.byRemoteAddress.get(remoteAddress) === entry) this.byRemoteAddress.delete(remoteAddress);
+  private entriesOf(peerOrId: string | number): Entry[] {
+    return this.table.where(({ connection }) => connection.id === peerOrId || connection.peer === peerOrId);
   }
 
-  private find(matches: (connection: Connection) => boolean): Entry[] {
-    return [...this.entries.values()].filter(({ connection }) => matches(connection));
-  }
-
-  private get(id: number): Entry {
-    const entry = this.entries.get(id);
-    if (!entry) throw new Error(`connection ${id} has ended`);
-    return entry;
-  }
-
-  private settingsOf(id: number, peer: string): PeerSettings {
-    const { settings } = this.get(id);
-    if (settings?.name !== peer) throw new Error('the caller has given another name since');
-    return settings;
+  private linkOf({ connection }: Entry): Telling<MethodsOf<typeof LINKS>> {
+    return this.context.mesh.tell(connection.worker, LINKS);
   }
 }

@@ -27,8 +27,8 @@ export interface ConnectionEnd {
 export const ROUTER: Service<{
   /** Undefined if the router does not want the call. */
   answer(call: CallDetails): LinkOrder | undefined;
-  findPeer(id: number, login: string | undefined): Promise<Peer | undefined>;
-  password(id: number, peer: string, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined>;
+  findPeer(id: number, login: string | undefined): Peer | undefined;
+  password(id: number, peer: string, direction: 'inbound' | 'outbound'): Uint8Array | undefined;
   planAddresses(id: number, peer: string): AddressPlan;
   progress(id: number, step: LinkProgress | { step: 'connected' }): void;
   up(id: number, network: Network): void;

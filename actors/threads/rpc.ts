@@ -7,6 +7,8 @@ export interface Service<Methods> {
   readonly methods?: Methods;
 }
 
+export type MethodsOf<Named> = Named extends Service<infer Methods> ? Methods : never;
+
 export type Asking<Methods> = {
   [Name in keyof Methods]: Methods[Name] extends (...args: infer Args) => infer Result
     ? (...args: Args) => Promise<Awaited<Result>>

@@ -7,7 +7,8 @@ import type { ConfigDocument } from '../../config/schema.js';
 import { equalBytes } from '../../wire/bytes.js';
 import { parseAddress } from '../../wire/ip/address.js';
 import { echoRequest, parseEcho } from '../../wire/ip/icmp.js';
-import { createRuntime, type Runtime } from '../runtime.js';
+import type { Runtime } from '../runtime.js';
+import { createRuntime } from '../start.js';
 import { examples, jsonOption } from './options.js';
 import { print, report } from './output.js';
 

@@ -88,12 +88,14 @@ async function withDaemon<Result>({ stateDir }: Options, use: (daemon: LocalPeer
   }
 }
 
-function statusLines({ workers, controllers, applications, connections }: Status): string[] {
+function statusLines({ modules, workers, controllers, applications, connections }: Status): string[] {
   const traffic = ({ sent, received }: Counters): string[] => [
     `${sent.control}+${sent.data}`,
     `${received.control}+${received.data}`,
   ];
   return [
+    `Modules: ${modules.join(', ') || 'none'}`,
+    '',
     ...table(
       'Workers',
       ['WORKER', 'STATE', 'RESTARTS'],

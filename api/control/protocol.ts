@@ -1,14 +1,33 @@
 // What other processes ask of a running runtime, over the socket in its state folder.
 
 import type { TraceOptions } from '../../actors/capi/trace.js';
+import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/ppp/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Service } from '../../actors/threads/rpc.js';
 
 export const CONTROL_SOCKET = 'runtime';
 
+export interface RunInfo {
+  readonly version: string;
+  readonly pid: number;
+  /** Milliseconds since 1970. */
+  readonly startedAt: number;
+  readonly modules: Module[];
+}
+
+/** A request waits while the runtime starts. Each sees the commits that were made before it, if the store answers. */
 export const CONTROL: Service<{
+  runInfo(): Promise<RunInfo>;
   status(): Promise<Status>;
+  startModules(modules: Module[]): Promise<void>;
+  /** A daemon exits when its last module has stopped. */
+  stopModules(modules: Module[]): Promise<void>;
+  /** Resolves once none of these runs. */
+  untilStopped(modules: Module[]): Promise<void>;
+  reauthenticate(peer: string): Promise<void>;
+
+  // These need the admin module.
   /** Called off if the client goes before it is connected. */
   dial(target: string): Promise<Connection>;
   hangUp(peerOrId: string | number): Promise<Connection[]>;

@@ -1,30 +1,49 @@
+import { setMaxListeners } from 'node:events';
 import { type LocalPeer, type LocalServer, serveLocally } from '../../actors/local-socket.js';
 import type { System } from '../../actors/system.js';
+import { systemClock, within } from '../../actors/time.js';
 import type { Log } from '../../machines/stage.js';
+import { VERSION } from '../version.js';
 import { CONTROL, CONTROL_SOCKET, TRACE_READER } from './protocol.js';
 
-/** Claims the state folder for this runtime. Requests wait until `system` has started. */
-export async function serveControl(stateDir: string, log: Log, system: Promise<System>): Promise<LocalServer> {
-  const server = await serveLocally(stateDir, CONTROL_SOCKET, log, (client) => serve(client, system));
+/** Milliseconds that a request waits for the store's latest commit. */
+const SYNC_LIMIT = 500;
+
+/** Claims the state folder for this runtime. */
+export async function serveControl(stateDir: string, log: Log, started: Promise<System>): Promise<LocalServer> {
+  const startedAt = Date.now();
+  const server = await serveLocally(stateDir, CONTROL_SOCKET, log, (client) => serve(client, started, startedAt));
   if (!server) throw new Error(`another Capitan is running in ${stateDir}`);
   return server;
 }
 
-function serve(client: LocalPeer, system: Promise<System>): void {
+function serve(client: LocalPeer, started: Promise<System>, startedAt: number): void {
+  const gone = new AbortController();
+  const { signal } = gone;
+  setMaxListeners(0, signal);
+  void client.closed.then(() => gone.abort());
+  const current = async (): Promise<System> => {
+    const system = await started;
+    await within(systemClock, SYNC_LIMIT, 'reading the store', system.config.sync()).catch(() => {});
+    return system;
+  };
+  const asAdmin = async (): Promise<System> => {
+    const system = await current();
+    system.modules.require('admin');
+    return system;
+  };
   client.services.provide(CONTROL, {
-    status: async () => (await system).status(),
-    async dial(target) {
-      const gone = new AbortController();
-      void client.closed.then(() => gone.abort());
-      return (await system).router.dial(target, { signal: gone.signal });
-    },
-    hangUp: async (peerOrId) => (await system).router.hangUp(peerOrId),
+    runInfo: async () => ({ version: VERSION, pid: process.pid, startedAt, modules: (await started).modules.running }),
+    status: async () => (await current()).status(),
+    startModules: async (modules) => (await current()).modules.start(modules),
+    stopModules: async (modules) => (await started).modules.stop(modules),
+    untilStopped: async (modules) => (await started).modules.untilStopped(modules, signal),
+    reauthenticate: async (peer) => (await current()).router.reauthenticate(peer),
+    dial: async (target) => (await asAdmin()).router.dial(target, { signal }),
+    hangUp: async (peerOrId) => (await asAdmin()).router.hangUp(peerOrId),
     async trace(options) {
-      const stop = (await system).tracer.start(
-        options,
-        (line) => client.hasRoom && client.tell(TRACE_READER).line(line),
-      );
-      void client.closed.then(stop);
+      const { tracer } = await asAdmin();
+      void client.closed.then(tracer.start(options, (line) => client.hasRoom && client.tell(TRACE_READER).line(line)));
     },
   });
 }

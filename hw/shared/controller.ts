@@ -21,7 +21,8 @@ export async function openLine(driver: LineDriver, card: Card, port: ControllerP
   let controller: SharedController | undefined;
   let isReady = false;
   const report = (): void => {
-    if (controller) isReady ? port.ready(controller.identity) : controller.down();
+    if (isReady && controller) port.ready(controller.identity);
+    else controller?.down();
   };
   const line = await driver.addCard(card, {
     number: port.number,
@@ -45,6 +46,13 @@ export async function openLine(driver: LineDriver, card: Card, port: ControllerP
     registerAppl: (id, limits) => device.registerAppl(id, limits),
     releaseAppl: (id) => device.releaseAppl(id),
     sendMessage: (message) => device.sendMessage(message),
+    drain: () => void (device.channels = 0),
+    async reconfigure(changed) {
+      if (!(await line.reconfigure?.(changed))) return false;
+      device.channels = changed.channels;
+      if (isReady) report();
+      return true;
+    },
     loadFirmware: line.loadFirmware?.bind(line),
     reset: line.reset?.bind(line),
     summary: () => [device.summary, line.summary?.()].filter(Boolean).join(', '),
@@ -68,7 +76,7 @@ class SharedController implements CallHost {
   constructor(
     private readonly port: ControllerPort,
     private readonly line: Line,
-    private readonly channels: number,
+    public channels: number,
   ) {
     this.stage = port.stage;
   }

@@ -14,9 +14,8 @@ export const streamDriver: LineDriver = {
   name: 'stream',
   revision: '1',
   async addCard(card, port) {
-    if (!card.listen && !card.peer) throw new Error('the stream driver needs `listen`, `peer` or both');
     const line = new StreamLine(card, port);
-    await line.open();
+    await line.open(card);
     port.ready();
     return line;
   },
@@ -24,16 +23,31 @@ export const streamDriver: LineDriver = {
 
 class StreamLine implements Line {
   readonly traits = { maxFrame: MAX_FRAME, async: true };
-  private readonly server: Server = createServer((socket) => this.accept(socket));
+  private server: Server | undefined;
   private readonly sockets = new Set<Socket>();
 
   constructor(
-    private readonly card: Card,
+    private card: Card,
     private readonly port: LinePort,
   ) {}
 
-  async open(): Promise<void> {
-    if (this.card.listen) await listenOn(this.server, this.card.listen, this.port.stage.log);
+  /** Closing the old server leaves its connections alone. */
+  async open(card: Card): Promise<void> {
+    if (!card.listen && !card.peer) throw new Error('the stream driver needs `listen`, `peer` or both');
+    if (!this.server || card.listen !== this.card.listen) {
+      const server = createServer((socket) => this.accept(socket));
+      if (card.listen) await listenOn(server, card.listen, this.port.stage.log);
+      this.server?.close();
+      this.server = server;
+    }
+    this.card = card;
+  }
+
+  reconfigure(card: Card): Promise<boolean> {
+    return this.open(card).then(
+      () => true,
+      () => false,
+    );
   }
 
   /** Whatever number is dialled, the call goes to `peer`. */
@@ -55,7 +69,7 @@ class StreamLine implements Line {
 
   async close(): Promise<void> {
     for (const socket of this.sockets) socket.destroy();
-    await new Promise((resolve) => this.server.close(resolve));
+    await new Promise((resolve) => this.server?.close(resolve));
   }
 
   private accept(socket: Socket): void {

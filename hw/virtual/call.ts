@@ -1,9 +1,10 @@
+import { serialize } from 'node:v8';
 import type { Card } from '../../config/schema.js';
 import type { Clock } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
 import type { CallEvents, CallSetup, Framing, LineCall } from '../line.js';
 import { Pacer } from './pacer.js';
-import { Kind, packet, read, type Signal, signalPacket } from './packet.js';
+import { Kind, packet, read, type Signal } from './packet.js';
 
 /** T302 of Q.931: how long the switch waits for the next digit. */
 const DIGIT_TIMEOUT = 15_000;
@@ -20,8 +21,8 @@ export interface Exchange {
   /** Enters a call to that controller, and gives the reference by which the far end knows it. */
   enter(call: VirtualCall, controller: number): number;
   leave(controller: number, farReference: number): void;
-  transmit(controller: number, bytes: Uint8Array): void;
-  losesFrame(): boolean;
+  transmit(controller: number, bytes: Uint8Array, delay: number): void;
+  losesFrame(percent: number): boolean;
 }
 
 /** One end of a call through the virtual switch. */
@@ -30,6 +31,8 @@ export class VirtualCall implements LineCall {
   far: { controller: number; reference: number } | undefined;
   /** The set-up of an outgoing call whose number is not yet whole. */
   private unrouted: CallSetup | undefined;
+  /** The settings as they were when the call began. */
+  private readonly card: Card;
   private framing: Framing = 'hdlc';
   private readonly pacer: Pacer | undefined;
   private owesReceipts = false;
@@ -37,9 +40,10 @@ export class VirtualCall implements LineCall {
   private timer: unknown;
 
   constructor(private readonly exchange: Exchange) {
-    if (!exchange.card.paced) return;
+    this.card = exchange.card;
+    if (!this.card.paced) return;
     this.pacer = new Pacer(exchange.clock, (frame) => {
-      if (!exchange.losesFrame()) this.transmit(Kind.PACED_FRAME, frame);
+      if (!exchange.losesFrame(this.card.lossPercent)) this.transmit(Kind.PACED_FRAME, frame);
       this.events?.sent(1);
     });
   }
@@ -76,7 +80,7 @@ export class VirtualCall implements LineCall {
 
   send(frame: Uint8Array): void {
     if (this.pacer) this.pacer.push(frame, this.framing === 'hdlc' ? HDLC_OVERHEAD : 0);
-    else if (this.exchange.losesFrame()) this.events?.sent(1);
+    else if (this.exchange.losesFrame(this.card.lossPercent)) this.events?.sent(1);
     else this.transmit(Kind.UNPACED_FRAME, frame);
   }
 
@@ -120,22 +124,22 @@ export class VirtualCall implements LineCall {
     else if (signal.type === 'release') this.clear(signal.cause);
     else if (signal.type === 'connect') {
       this.events?.connected(signal.number);
-      if (this.exchange.card.chargeInterval > 0) this.charge(1);
+      if (this.card.chargeInterval > 0) this.charge(1);
     }
   }
 
   private charge(units: number): void {
-    const { clock, card } = this.exchange;
-    this.timer = clock.setTimeout(() => this.charge(units + 1), card.chargeInterval * 1000);
+    this.timer = this.exchange.clock.setTimeout(() => this.charge(units + 1), this.card.chargeInterval * 1000);
     this.events?.charged(units);
   }
 
   private signal(signal: Signal): void {
-    if (this.far) this.exchange.transmit(this.far.controller, signalPacket(this.far.reference, signal));
+    this.transmit(Kind.SIGNAL, serialize(signal));
   }
 
   private transmit(kind: number, body?: Uint8Array, count?: number): void {
-    if (this.far) this.exchange.transmit(this.far.controller, packet(kind, this.far.reference, body, count));
+    if (this.far)
+      this.exchange.transmit(this.far.controller, packet(kind, this.far.reference, body, count), this.card.delay);
   }
 
   private stop(): void {

@@ -22,19 +22,27 @@ export const virtualDriver: LineDriver = {
 class VirtualLine implements Line, Exchange {
   readonly traits = { maxFrame: 4096, async: false };
   readonly clock: Clock;
-  readonly number: string;
   private readonly calls = new Map<number, VirtualCall>();
   private readonly delayed = new Set<unknown>();
   private lastReference = 0;
   private randomState: number;
 
   constructor(
-    readonly card: Card,
+    public card: Card,
     private readonly port: LinePort,
   ) {
     this.clock = port.stage.clock;
-    this.number = numberOf({ number: port.number, msn: card.msn });
     this.randomState = card.seed + port.number;
+  }
+
+  get number(): string {
+    return numberOf({ number: this.port.number, msn: this.card.msn });
+  }
+
+  reconfigure(card: Card): boolean {
+    if (card.seed !== this.card.seed) this.randomState = card.seed + this.port.number;
+    this.card = card;
+    return true;
   }
 
   dial(setup: CallSetup, framing: Framing, events: CallEvents): LineCall {
@@ -90,20 +98,20 @@ class VirtualLine implements Line, Exchange {
     this.calls.delete(keyOf(controller, farReference ^ 1));
   }
 
-  transmit(controller: number, bytes: Uint8Array): void {
-    if (this.card.delay === 0) return this.port.neighbours.send(controller, bytes);
+  transmit(controller: number, bytes: Uint8Array, delay: number): void {
+    if (delay === 0) return this.port.neighbours.send(controller, bytes);
     const timer = this.clock.setTimeout(() => {
       this.delayed.delete(timer);
       this.port.neighbours.send(controller, bytes);
-    }, this.card.delay);
+    }, delay);
     this.delayed.add(timer);
   }
 
-  losesFrame(): boolean {
-    if (this.card.lossPercent === 0) return false;
+  losesFrame(percent: number): boolean {
+    if (percent === 0) return false;
     // A linear congruential generator: the same seed loses the same frames.
     this.randomState = (Math.imul(this.randomState, 1664525) + 1013904223) >>> 0;
-    return this.randomState / 2 ** 32 < this.card.lossPercent / 100;
+    return this.randomState / 2 ** 32 < percent / 100;
   }
 }
 

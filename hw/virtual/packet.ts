@@ -1,4 +1,4 @@
-import { deserialize, serialize } from 'node:v8';
+import { deserialize } from 'node:v8';
 import { allocate, EMPTY, setU32le, u8, u32le } from '../../wire/bytes.js';
 import type { CallSetup } from '../line.js';
 
@@ -23,10 +23,6 @@ export function packet(kind: number, reference: number, body: Uint8Array = EMPTY
   bytes[5] = count;
   bytes.set(body, HEADER);
   return bytes;
-}
-
-export function signalPacket(reference: number, signal: Signal): Uint8Array {
-  return packet(Kind.SIGNAL, reference, serialize(signal));
 }
 
 export const read = {

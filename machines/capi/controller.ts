@@ -3,7 +3,7 @@ import { setup } from 'xstate';
 export interface ControllerDuties {
   /** Has the registry register every application with the device, and then sends REGISTERED. */
   admitApplications(): void;
-  /** Tells every thread that messages may pass. */
+  /** Tells every thread that messages may pass, and what the controller is now. */
   announce(): void;
   /** Tells every thread that they may not, and forgets applications and calls. */
   withdraw(): void;
@@ -51,7 +51,7 @@ export const controllerMachine = setup({
               initial: 'registering',
               states: {
                 registering: { entry: 'admitApplications', on: { REGISTERED: 'running' } },
-                running: { entry: 'announce' },
+                running: { entry: 'announce', on: { READY: { actions: 'announce' } } },
               },
             },
             output: {

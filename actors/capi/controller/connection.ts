@@ -1,4 +1,4 @@
-import type { Actor, AnyStateMachine, StateValue } from 'xstate';
+import type { Actor, AnyStateMachine } from 'xstate';
 import type { CallEvent } from '../../../machines/capi/events.js';
 import { type NcciStand, ncciMachine } from '../../../machines/capi/ncci.js';
 import { plciMachine } from '../../../machines/capi/plci.js';
@@ -45,7 +45,7 @@ export class Connection implements NcciStand {
   }
 
   get state(): string {
-    const value: StateValue = this.actor.getSnapshot().value;
+    const value: string | Record<string, string> = this.actor.getSnapshot().value;
     return typeof value === 'string' ? value : Object.values(value).join();
   }
 

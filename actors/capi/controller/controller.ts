@@ -1,4 +1,5 @@
 import { type Actor, type SnapshotFrom, waitFor } from 'xstate';
+import type { Card } from '../../../config/schema.js';
 import type { ControllerPort, Device, Identity, Neighbours } from '../../../hw/driver.js';
 import { type ControllerDuties, type ControllerEvent, controllerMachine } from '../../../machines/capi/controller.js';
 import { errorText } from '../../../machines/stage.js';
@@ -21,7 +22,8 @@ const isRegistering = (snapshot: Snapshot): boolean =>
 export interface DeviceSource {
   readonly driver: string;
   readonly name: string;
-  readonly msn?: string;
+  /** Its settings, if it is made from a card. */
+  card?: Card;
   /** Whether an application on the device's thread may run inside its `handleMessage`. */
   readonly mayReenter: boolean;
   create(port: ControllerPort): Device | Promise<Device>;
@@ -96,6 +98,19 @@ export class Controller implements ControllerDuties {
     await this.open().catch((error: unknown) => this.reportCrash(error));
   }
 
+  async reconfigure(card: Card): Promise<boolean> {
+    const { device } = this;
+    let isApplied = false;
+    this.source.card = card;
+    await this.callBack('reconfigure', async () => (isApplied = (await device?.reconfigure?.(card)) ?? false));
+    return isApplied;
+  }
+
+  async drain(): Promise<void> {
+    this.use((device) => device.drain?.());
+    await this.sessions.untilIdle();
+  }
+
   async detach(): Promise<void> {
     this.supervisor.send({ type: 'STOP' });
     this.send('DETACH');
@@ -164,7 +179,7 @@ export class Controller implements ControllerDuties {
 
   announce(): void {
     const { number, source, identity } = this;
-    if (identity) this.context.directory.announce({ number, driver: source.driver, msn: source.msn, identity });
+    if (identity) this.context.directory.announce({ number, driver: source.driver, msn: source.card?.msn, identity });
     this.context.stage.log('debug', 'controller ready', { controller: number, driver: source.driver });
   }
 

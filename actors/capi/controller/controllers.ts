@@ -18,6 +18,8 @@ export class Controllers {
     const { mesh, directory, board } = context;
     mesh.services.provide(CONTROLLERS, {
       open: async (number, source, card, persists) => this.open(number, await sourceOf(source, card), persists),
+      reconfigure: (number, card) => this.get(number).reconfigure(card),
+      drain: (number) => this.get(number).drain(),
       close: (number) => this.close(number),
       registerAppl: async (application, only) => {
         for (const controller of this.hosted.values()) {
@@ -87,16 +89,18 @@ export class Controllers {
 
 async function sourceOf(module: string, card: Card): Promise<DeviceSource> {
   const driver = await loadDriver(module);
-  return {
+  const source: DeviceSource = {
     driver: driver.name,
     name: driver.name,
-    msn: card.msn,
+    card,
     // The shared controller finishes its work first, so every listener is offered a call before any answers.
     mayReenter: driver.kind === 'capi',
-    create: (port) => {
-      if (driver.kind === 'line') return openLine(driver, card, port);
+    create(port) {
+      const present = source.card ?? card;
+      if (driver.kind === 'line') return openLine(driver, present, port);
       if (!driver.addCard) throw new Error(`driver ${driver.name} makes no controllers from card parameters`);
-      return driver.addCard(card, port);
+      return driver.addCard(present, port);
     },
   };
+  return source;
 }

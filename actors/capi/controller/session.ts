@@ -29,6 +29,7 @@ export interface SessionHost {
   toApplication(message: Uint8Array): void;
   /** Whether another application has this PLCI too, as when a call is offered to several. */
   isShared(plci: number): boolean;
+  connectionEnded(): void;
   crash(error: unknown): void;
 }
 
@@ -111,6 +112,7 @@ export class Session implements ConnectionHost {
     this.connections.delete(connection.address);
     this.connections.get(plciOf(connection.address))?.children.delete(connection);
     for (const child of connection.children) child.follow({ type: 'DROP' });
+    this.host.connectionEnded();
   }
 
   crash(error: unknown): void {

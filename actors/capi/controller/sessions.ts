@@ -4,6 +4,7 @@ import { controllerOf, header } from '../../../wire/capi/header.js';
 import { Info } from '../../../wire/capi/info.js';
 import { Subcommand } from '../../../wire/capi/table.js';
 import type { ThreadContext } from '../../context.js';
+import { type Deferred, deferred } from '../../deferred.js';
 import { kindOf, newCounters } from '../counters.js';
 import type { Intake } from '../dispatcher.js';
 import { RetryQueue } from '../retry-queue.js';
@@ -15,6 +16,7 @@ import { Session } from './session.js';
 export class Sessions implements Intake {
   readonly counters = newCounters();
   private readonly registered = new Map<number, { session: Session; queue: RetryQueue }>();
+  private nextEnd: Deferred<void> | undefined;
 
   constructor(
     private readonly context: ThreadContext,
@@ -31,12 +33,21 @@ export class Sessions implements Intake {
     return this.registered.has(applId);
   }
 
+  /** Resolves when no application has a PLCI. */
+  async untilIdle(): Promise<void> {
+    while (this.all.some(({ connections }) => connections.size > 0)) await (this.nextEnd ??= deferred()).promise;
+  }
+
   add({ id, thread }: Registration, device: Device): void {
     const { stage, board, dispatcher } = this.context;
     let hasOverflowed = false;
     const session = new Session(id, {
       stage,
       crash: this.crash,
+      connectionEnded: () => {
+        this.nextEnd?.resolve();
+        this.nextEnd = undefined;
+      },
       isShared: (plci) => this.all.some(({ connections }) => connections.has(plci)),
       toDriver: (message) => this.send(device, message),
       toApplication: (message) => {

@@ -1,0 +1,118 @@
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { availableParallelism, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { deferred } from '../actors/deferred.js';
+import { createLog, formatRecord, LOG_LEVELS } from '../actors/log.js';
+import { MODULES, type Module } from '../actors/modules.js';
+import { System } from '../actors/system.js';
+import { MAX_WORKERS } from '../actors/threads/pool.js';
+import { systemClock } from '../actors/time.js';
+import { type ConfigDatabase, openDatabase } from '../config/database.js';
+import { resolveController } from '../config/schema/objects.js';
+import { serveControl } from './control/server.js';
+import { OwnProviders } from './providers.js';
+import { serveRemoteCapi } from './remote-capi/server.js';
+import type { MainCapi, Runtime, RuntimeOptions } from './runtime.js';
+import { Calls } from './streams/calls.js';
+
+/** What the daemon decides beyond `RuntimeOptions`. */
+interface DaemonOptions {
+  readonly modules?: readonly Module[];
+  /** Runs once the state folder is claimed and the store is open. */
+  readonly prepare?: (config: ConfigDatabase) => Promise<unknown>;
+}
+
+interface Part {
+  close(): Promise<void>;
+}
+
+/** Starts the workers and the configured controllers, and resolves once they take calls. */
+export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
+  return (await start(options, {})).runtime;
+}
+
+export async function start(
+  options: RuntimeOptions,
+  daemon: DaemonOptions,
+): Promise<{ runtime: Runtime; system: System }> {
+  const settings = settingsOf(options);
+  const { stateDir, redis } = options;
+  const log = createLog(settings.logLevel, settings.log);
+  const parts: Part[] = [];
+  let system: System | undefined;
+  let closed: Promise<void> | undefined;
+  const closeAll = async (): Promise<void> => {
+    // The system goes first, so that the others see their calls end.
+    await system?.close();
+    for (const part of parts.reverse()) await part.close();
+  };
+  try {
+    const started = deferred<System>();
+    const folder = stateDir === undefined ? join(tmpdir(), `capitan-${randomUUID()}`) : resolve(stateDir);
+    // Without a state folder, one is made only if a provider registers, for its socket.
+    if (stateDir === undefined) parts.push({ close: () => rm(folder, { recursive: true, force: true }) });
+    else parts.push(await serveControl(folder, log, started.promise));
+    const config = await openDatabase({ stateDir, redis, warn: (message, fields) => log('warn', message, fields) });
+    parts.push(config);
+    if (options.config) await config.import(options.config);
+    await daemon.prepare?.(config);
+
+    system = new System({ ...settings, config, folder, modules: daemon.modules ?? MODULES });
+    const calls = new Calls(system.host);
+    const providers = new OwnProviders(folder, log);
+    parts.push(providers, calls.client);
+    await system.start((options.drivers ?? []).map(moduleUrl));
+    await calls.client.open();
+    for (const protocol of ['fritzbox', 'rcapi'] as const) {
+      const address = options[protocol];
+      if (address) parts.push(await serveRemoteCapi(protocol, address, system.host.capi, system.host.stage));
+    }
+    started.resolve(system);
+    const runtime: Runtime = {
+      capi: mainCapi(system, settings.workers),
+      router: system.router,
+      config,
+      providers,
+      dial: (dialOptions) => calls.dial(dialOptions),
+      listen: (listenOptions, onOffer) => calls.listen(listenOptions, onOffer),
+      status: system.status.bind(system),
+      close: () => (closed ??= closeAll()),
+    };
+    return { runtime, system };
+  } catch (error) {
+    await closeAll();
+    throw error;
+  }
+}
+
+function settingsOf(options: RuntimeOptions): Required<Pick<RuntimeOptions, 'workers' | 'clock' | 'logLevel' | 'log'>> {
+  const { workers = Math.min(availableParallelism(), 4), clock = systemClock, logLevel = 'warn' } = options;
+  if (!Number.isInteger(workers) || workers < 0 || workers > MAX_WORKERS) {
+    throw new RangeError(`workers must be a number from 0 to ${MAX_WORKERS}`);
+  }
+  if (!LOG_LEVELS.includes(logLevel)) throw new RangeError(`logLevel must be one of ${LOG_LEVELS.join(', ')}`);
+  if (options.clock && workers > 0) throw new RangeError('a clock of your own needs workers: 0');
+  const log = options.log ?? ((record) => void process.stderr.write(`${formatRecord(record)}\n`));
+  return { workers, clock, logLevel, log };
+}
+
+function mainCapi({ host, registry, programs, tracer }: System, workers: number): MainCapi {
+  return {
+    ...host.capi,
+    registerDriver: (module) => registry.registerDriver(moduleUrl(module)),
+    unregisterDriver: (name) => registry.unregisterDriver(name),
+    addCard: async (card) => registry.addCard(resolveController(card)),
+    loadFirmware: async (controller, ...data) => registry.hostOf(controller).loadFirmware(controller, ...data),
+    reset: async (controller) => registry.hostOf(controller).reset(controller),
+    spawn: async (module, { worker = Math.min(workers, 1), data } = {}) => ({
+      stop: await programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data),
+    }),
+    trace: (options, onLine) => tracer.start(options, onLine),
+  };
+}
+
+function moduleUrl(module: string | URL): string {
+  return module instanceof URL || module.startsWith('file:') ? String(module) : pathToFileURL(resolve(module)).href;
+}
