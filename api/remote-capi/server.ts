@@ -1,0 +1,56 @@
+import { BlockList, createServer, isIPv6, type Server } from 'node:net';
+import type { Capi } from '../../actors/capi/capi.js';
+import { listenOn } from '../../hw/listen.js';
+import type { Log, Stage } from '../../machines/stage.js';
+import { FRITZBOX } from '../../wire/remote-capi/fritzbox.js';
+import { RCAPI } from '../../wire/remote-capi/rcapi.js';
+import { RemoteClient } from './client.js';
+
+/** Connections to one server. A program has one for its queries, and one for each application. */
+export const MAX_CLIENTS = 256;
+
+const PROTOCOLS = { fritzbox: FRITZBOX, rcapi: RCAPI } as const;
+/** A client may be silent for ever, so only keep-alive probes release the application of a host that has vanished. */
+const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 } as const;
+
+/** Serves CAPI to libcapi20's module of that name. Close it after the controllers, so that clients see calls end. */
+export async function serveRemoteCapi(
+  protocol: 'fritzbox' | 'rcapi',
+  address: string,
+  capi: Capi,
+  stage: Stage,
+): Promise<{ close(): Promise<void> }> {
+  const clients = new Set<RemoteClient>();
+  const server = createServer(SOCKET_OPTIONS, (socket) => {
+    const peer = socket.remoteAddress ? `${socket.remoteAddress}:${socket.remotePort}` : address;
+    const name = `${protocol} ${peer}`;
+    const log: Log = (level, message, fields) => stage.log(level, message, { client: name, ...fields });
+    if (clients.size >= MAX_CLIENTS) {
+      log('warn', 'remote CAPI client dropped', { because: `the server has ${MAX_CLIENTS} connections already` });
+      return void socket.destroy();
+    }
+    const client = new RemoteClient(socket, { name, protocol: PROTOCOLS[protocol], capi, clock: stage.clock, log });
+    clients.add(client);
+    void client.ended.then(() => clients.delete(client));
+  });
+  await listenOn(server, address, stage.log);
+  stage.log('info', 'serving remote CAPI', { protocol, address });
+  if (!isLocal(server)) {
+    stage.log('warn', 'remote CAPI has no login: whoever reaches this address can place calls', { protocol, address });
+  }
+  return {
+    async close() {
+      server.close();
+      await Promise.all([...clients].map((client) => client.close()));
+    },
+  };
+}
+
+function isLocal(server: Server): boolean {
+  const bound = server.address();
+  if (bound === null || typeof bound === 'string') return true;
+  const loopback = new BlockList();
+  loopback.addSubnet('127.0.0.0', 8);
+  loopback.addAddress('::1', 'ipv6');
+  return loopback.check(bound.address, isIPv6(bound.address) ? 'ipv6' : 'ipv4');
+}

@@ -1,0 +1,55 @@
+// CAPI's messages cross the connection as they are. Its other operations need control messages, and there the two
+// protocols differ.
+
+import { concat, u16le } from '../bytes.js';
+import type { Profile } from '../capi/profile.js';
+import { word } from '../capi/struct.js';
+import type { Framing } from './framing.js';
+
+export interface RequestedLimits {
+  readonly maxConnections: number;
+  readonly maxBlocks: number;
+  readonly maxBlockLength: number;
+}
+
+export type Topic = 'profile' | 'manufacturer' | 'version' | 'serial';
+
+export type ControlRequest =
+  | { readonly kind: 'register'; readonly limits: RequestedLimits }
+  | { readonly kind: 'release' }
+  | { readonly kind: 'query'; readonly topic: Topic; readonly controller: number };
+
+/** The answers to all four queries about one controller. */
+export interface Description {
+  readonly info: number;
+  readonly profile: Profile;
+  readonly manufacturer: string;
+  /** CAPI's major and minor version, then the manufacturer's. */
+  readonly version: readonly [number, number, number, number];
+  readonly serial: string;
+}
+
+/** Replies come framed, because their prefix may not be the usual one. */
+export interface Protocol {
+  readonly framing: Framing;
+  /** Undefined for anything but a whole control request. */
+  decodeRequest(frame: Uint8Array): ControlRequest | undefined;
+  registerReply(info: number, applId: number): Uint8Array;
+  queryReply(description: Description, topic: Topic): Uint8Array;
+}
+
+/** A control message has CAPI's header, but no address. */
+export const CONTROL_HEADER_SIZE = 8;
+export const LIMITS_SIZE = 6;
+
+export function encodeControl(
+  head: { applId: number; command: number; subcommand: number; messageNumber: number },
+  body: Uint8Array,
+): Uint8Array {
+  const codes = Uint8Array.of(head.command, head.subcommand);
+  return concat(word(CONTROL_HEADER_SIZE + body.length), word(head.applId), codes, word(head.messageNumber), body);
+}
+
+export function readLimits(bytes: Uint8Array, at: number): RequestedLimits {
+  return { maxConnections: u16le(bytes, at), maxBlocks: u16le(bytes, at + 2), maxBlockLength: u16le(bytes, at + 4) };
+}
