@@ -1,6 +1,21 @@
 // What a PPP link needs from the runtime that hosts it, and what it reports back.
 
-export type AuthMethod = 'pap' | 'chap';
+/** From the weakest to the strongest. EAP is a signature under the peer's DSA certificate. */
+export type AuthMethod = 'pap' | 'chap' | 'eap';
+
+/** Bits of a Twofish key. */
+export type KeySize = 128 | 192 | 256;
+
+/** In Step 1 mode there are no certificates and no EAP: only ECP, with RSA keys chosen by the peer's name. */
+export type CryptMode = 'certificates' | 'step1';
+
+/** A site has one subject, and a certificate for each algorithm: RSA wraps keys, DSA signs. */
+export type KeyAlgorithm = 'rsa' | 'dsa';
+
+export type CertificateVerdict =
+  | { readonly verdict: 'accepted'; readonly subject: string; readonly algorithm: KeyAlgorithm }
+  /** `invalid`: not signed by the trust centre, expired or revoked. `rejected`: valid, but against the provider's policy. */
+  | { readonly verdict: 'invalid' | 'rejected'; readonly reason: string };
 
 export interface LineTraits {
   /** The longest frame that the line carries, without its FCS. */
@@ -19,7 +34,7 @@ export interface Peer {
   inboundName: string;
   /** Our name towards it. Without one we cannot authenticate to it. */
   outboundName?: string;
-  /** What we agree to be asked for. */
+  /** How we agree to be asked for our password. EAP is agreed to whenever certificates are exchanged. */
   outboundMethods: readonly AuthMethod[];
   /** If it will not state its address: go on with the assigned one, rather than close. */
   assumeAddress: boolean;
@@ -27,6 +42,13 @@ export interface Peer {
   echoInterval: number;
   /** The link closes when so many in a row pass without any frame from the peer; 0 never closes it. */
   echoLimit: number;
+  /** The subject of its certificates, exactly. Certificates are exchanged only with a peer that has one. */
+  subject?: string;
+  /** The smallest key that we accept. Without one, the link is still encrypted if the peer asks for that. */
+  encryption?: KeySize;
+  /** Our outgoing key is changed after so many bytes of packets, and after so many seconds; 0 or absent: never. */
+  rekeyBytes?: number;
+  rekeySeconds?: number;
 }
 
 export type LinkSettings = {
@@ -36,6 +58,8 @@ export type LinkSettings = {
   mru: number;
   /** Milliseconds before a request is sent again; 3000 by default. */
   restartTimer?: number;
+  /** The mode of the crypt provider behind `LinkHost.crypt`; absent if there is none. */
+  crypt?: CryptMode;
 } & (
   | { role: 'caller'; peer: Peer }
   | {
@@ -60,7 +84,12 @@ export interface AddressPlan {
 
 /** `authenticated`: the peer proved itself. `accepted`: it accepted us. */
 export type LinkProgress =
-  { step: 'lcp-open' } | { step: 'authenticated' | 'accepted'; method: AuthMethod; name: string };
+  | { step: 'lcp-open' }
+  | { step: 'certificates-exchanged'; subject: string }
+  /** With EAP, the name is the subject if the peer proved itself, and the peer's configured name if it accepted us. */
+  | { step: 'authenticated' | 'accepted'; method: AuthMethod; name: string }
+  | { step: 'encrypted'; keySize: KeySize }
+  | { step: 'key-changed'; direction: 'outgoing' | 'incoming' };
 
 /** Who is at the other end, and how it proved that. */
 export interface Identity {
@@ -74,6 +103,32 @@ export interface Network extends Identity {
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
+  /** Absent if packets pass in clear. */
+  encryption?: KeySize;
+}
+
+/** Frames that an encrypted link has dropped. */
+export interface DropCounts {
+  altered: number;
+  replayed: number;
+  cleartext: number;
+}
+
+/**
+ * The crypt provider's operations. Each may reject, or take up to 20 s. Step 1 mode uses only the last two.
+ * The host has the provider forget certificates; a link that renegotiates LCP receives them again.
+ */
+export interface CryptHost {
+  /** Answerer only. The user or target that has this subject. */
+  findPeerBySubject(subject: string): Promise<Peer | undefined>;
+  ownCertificate(algorithm: KeyAlgorithm): Promise<Uint8Array>;
+  receiveCertificate(certificate: Uint8Array): Promise<CertificateVerdict>;
+  sign(algorithm: KeyAlgorithm, data: Uint8Array): Promise<Uint8Array>;
+  verify(subject: string, algorithm: KeyAlgorithm, data: Uint8Array, signature: Uint8Array): Promise<boolean>;
+  /** `peer` is the configured name. The link zeroes `secret` once this has settled. */
+  wrapKey(peer: string, subject: string | undefined, secret: Uint8Array): Promise<Uint8Array>;
+  /** The link zeroes the result after use. */
+  unwrapKey(peer: string, wrapped: Uint8Array): Promise<Uint8Array>;
 }
 
 /** Any of the promises may settle late, even after the link has ended. */
@@ -86,6 +141,8 @@ export interface LinkHost {
   password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined>;
   /** Asked once, after authentication. A rejection closes the link with its message. */
   planAddresses(peer: Peer): Promise<AddressPlan>;
+  /** Used only if the settings name a crypt mode. */
+  readonly crypt?: CryptHost;
   progress(step: LinkProgress): void;
   up(network: Network): void;
   /** Follows each `up`: IPCP or LCP renegotiates, and `up` may come again, or the link is ending. */
@@ -108,6 +165,20 @@ export type LinkCause =
   | 'authentication-failed'
   /** We did not prove ourselves to the peer. */
   | 'authentication-refused'
+  /** EAP or encryption is configured, but no crypt provider that can do it is registered. */
+  | 'no-provider'
+  /** The crypt provider gave an error, or no answer in time. */
+  | 'provider-failed'
+  /** Our provider's verdicts on a certificate of the peer. */
+  | 'certificate-invalid'
+  | 'certificate-rejected'
+  /** The peer's certificates do not have the configured subject. */
+  | 'wrong-subject'
+  /** Encryption is configured, and the peer cannot or will not encrypt. */
+  | 'encryption-refused'
+  /** The two ends did not arrive at the same keys. */
+  | 'key-exchange-failed'
+  | 'rekey-failed'
   | 'no-address'
   | 'crashed';
 
