@@ -11,6 +11,7 @@ export const term = {
   /** Users and targets share their names. */
   key: (type: ObjectType, key: Key): string => `key ${type === 'targets' ? 'users' : type} ${JSON.stringify(key)}`,
   login: (name: Value | undefined): string => `login ${JSON.stringify(name)}`,
+  subject: (subject: Value): string => `subject ${JSON.stringify(subject)}`,
   address: (address: Value): string => `address ${JSON.stringify(address)}`,
   refersTo: (type: ObjectType, key: Key): string => `refers ${type} ${JSON.stringify(key)}`,
   /** Peers by their own inboundAuthentication; those that leave it unset, by their group. */
@@ -37,9 +38,13 @@ export function referencesOf({ type, values }: StoredObject): Reference[] {
 /** Besides its key, what an object may share with no other. */
 export function claimsOf({ type, values }: StoredObject): { attribute: string; term: string }[] {
   if (type !== 'users' && type !== 'targets') return [];
-  const { name, inboundUsername, ipAddress } = values;
-  const login = { attribute: inboundUsername ? 'inboundUsername' : 'name', term: term.login(inboundUsername ?? name) };
-  return ipAddress ? [login, { attribute: 'ipAddress', term: term.address(ipAddress) }] : [login];
+  const { name, inboundUsername, certificateSubject, ipAddress } = values;
+  const claims = [
+    { attribute: inboundUsername ? 'inboundUsername' : 'name', term: term.login(inboundUsername ?? name) },
+  ];
+  if (certificateSubject) claims.push({ attribute: 'certificateSubject', term: term.subject(certificateSubject) });
+  if (ipAddress) claims.push({ attribute: 'ipAddress', term: term.address(ipAddress) });
+  return claims;
 }
 
 function termsOf(object: StoredObject): string[] {

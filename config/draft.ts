@@ -168,6 +168,7 @@ export class Draft extends ConfigReader implements ConfigDraft {
         if (this.#contents.find(type, key)) continue;
         throw failure('danglingReference', `${describeObject(type, key)} does not exist`, object, attribute);
       }
+      this.#checkSubjects(object);
     }
     return { objects, deleted: deleted.map(({ id }) => id) };
   }
@@ -175,6 +176,26 @@ export class Draft extends ConfigReader implements ConfigDraft {
   #checkUnique(object: StoredObject, attribute: string | undefined, claimed: string): void {
     const rival = this.#contents.all(claimed).find(({ id }) => id !== object.id);
     if (rival) throw failure('duplicate', `already taken by ${describe(rival)}`, object, attribute);
+  }
+
+  /** EAP needs a subject, also where a user has the method from a group. */
+  #checkSubjects(object: StoredObject): void {
+    const { type, values } = object;
+    const group = typeof values.usergroup === 'string' ? this.get('usergroups', values.usergroup) : undefined;
+    if ((values.inboundAuthentication ?? group?.inboundAuthentication) !== 'eap') return;
+    if (type === 'usergroups') {
+      const heirs = this.#contents.all(term.method('users', undefined, values.name));
+      const lacking = heirs.find((user) => !user.values.certificateSubject);
+      if (!lacking) return;
+      throw failure(
+        'invalid',
+        `eap needs a certificateSubject for ${describe(lacking)}`,
+        object,
+        'inboundAuthentication',
+      );
+    }
+    if (values.certificateSubject) return;
+    throw failure('invalid', 'missing; expected a distinguished name, since eap is used', object, 'certificateSubject');
   }
 
   #checkUnreferenced(deleted: StoredObject): void {

@@ -3,7 +3,7 @@ import { type Attribute, id } from './schema/attributes.js';
 import { OBJECT_TYPES, type ObjectType, schema } from './schema.js';
 
 const PREFIXES = { Text: 'sz', Number: 'n', Bool: 'b', IPRoute: '' };
-const ACRONYM = /^(pap|chap|icmp|tcp|udp|gre|esp)$/;
+const ACRONYM = /^(pap|chap|eap|icmp|tcp|udp|gre|esp)$/;
 
 function capitalized(word: string): string {
   return ACRONYM.test(word) ? word.toUpperCase() : word.charAt(0).toUpperCase() + word.slice(1);
@@ -26,7 +26,7 @@ export function nwAttributes(type: ObjectType): [name: string, attribute: Attrib
 export function nwChoices({ type: { choices } }: Attribute): [constant: string, code: number][] {
   if (!choices) return [];
   return Object.entries(choices.codes).map(([choice, code]) => [
-    `AVMNW_${choices.family}_${capitalized(choice)}`,
+    `AVMNW_${choices.family}_${capitalized(choice).replace(/\d+$/, '_$&')}`,
     code,
   ]);
 }

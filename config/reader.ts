@@ -62,10 +62,13 @@ export class ConfigReader implements ConfigView {
   findLogin(login: string | undefined): Login | undefined {
     const terms = login === undefined ? this.#termsForMethod('users', 'disabled') : [term.login(login)];
     const [found] = terms.flatMap((wanted) => this.#contents.all(wanted).slice(0, 1)).sort((a, b) => a.id - b.id);
-    if (!found) return undefined;
-    if (found.type === 'users') return { type: 'users', object: this.resolve<'users'>(found) };
-    const target = this.resolve<'targets'>(found);
-    return target.inboundAuthentication === 'disabled' ? undefined : { type: 'targets', object: target };
+    return found && this.#asLogin(found);
+  }
+
+  /** Who logs in with certificates of exactly this subject. */
+  findBySubject(subject: string): Login | undefined {
+    const [found] = this.#contents.all(term.subject(subject));
+    return found && this.#asLogin(found);
   }
 
   /** Costs a few look-ups for each user group, however many peers there are. */
@@ -103,6 +106,13 @@ export class ConfigReader implements ConfigView {
     const group =
       typeof values.usergroup === 'string' ? this.#contents.find('usergroups', values.usergroup) : undefined;
     return { id, ...withDefaults(type, values, group?.values) } as ConfigObject<Type>;
+  }
+
+  /** A target that is not authenticated cannot dial in. */
+  #asLogin(peer: StoredObject): Login | undefined {
+    if (peer.type === 'users') return { type: 'users', object: this.resolve<'users'>(peer) };
+    const target = this.resolve<'targets'>(peer);
+    return target.inboundAuthentication === 'disabled' ? undefined : { type: 'targets', object: target };
   }
 
   /** The terms under which peers with this method are found: by their own setting, their group's, or the default. */

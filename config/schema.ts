@@ -55,7 +55,8 @@ const definitions = {
   users: {
     code: 4,
     nwName: 'User',
-    about: 'Someone who dials in. Names, login names and static addresses are unique across users and targets.',
+    about:
+      'Someone who dials in. Names, login names, subjects and static addresses are unique across users and targets.',
     key: ['name'],
     attributes: attributes.user,
   },

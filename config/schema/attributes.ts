@@ -6,6 +6,7 @@ import {
   driverOptions,
   endpoint,
   integer,
+  longText,
   nameOf,
   oneOf,
   paragraph,
@@ -49,7 +50,12 @@ const off = { default: false } as const;
 const storedOff = { ...storedOnly, ...off } as const;
 
 const DAY = 86_400;
-const authentication = oneOf('Auth', { disabled: 0, pap: 1, chap: 2 });
+const authentication = oneOf('Auth', { disabled: 0, pap: 1, chap: 2, eap: 3 });
+const encryption = oneOf(
+  'Encryption',
+  { disabled: 0, twofish: 1, twofish192: 2, twofish256: 3 },
+  { twofish128: 'twofish' },
+);
 const filterAction = oneOf('FilterAction', { accept: 0, drop: 1, reject: 2 });
 
 export const id: Attribute = attribute(1, integer(1), 'Identifies the object, and is never reused.', { nwName: 'ID' });
@@ -81,6 +87,8 @@ export const product = {
   restartTimer: attribute(103, integer(1, 60), 'Seconds before a PPP request is repeated.', { default: 3 }),
   wanToWanRouting: attribute(104, boolean, 'Forward packets between peers.', { ...storedOnly, default: true }),
   enableUserCli: attribute(105, boolean, "Check users' caller numbers.", { ...storedOff, nwName: 'EnableUserCLI' }),
+  keyStore: attribute(106, longText, 'The folder of keys and certificates for the built-in crypt provider.'),
+  closedUserGroups: attribute(107, longText, 'The groups whose certificates that provider accepts, comma-separated.'),
   ...filters,
   ...budgets,
 };
@@ -129,6 +137,15 @@ const link = {
   netBiosFilter: attribute(312, boolean, 'Drop NetBIOS packets.', storedOff),
   snmpFilter: attribute(313, boolean, 'Drop SNMP packets.', storedOff),
   ipMulticastFilter: attribute(314, boolean, 'Drop multicast packets.', { ...storedOff, nwName: 'IPMulticastFilter' }),
+  dataEncryption: attribute(315, encryption, 'The cipher for its data; `twofish` has 128 bits.', {
+    default: 'disabled',
+  }),
+  rekeyMegabytes: attribute(316, integer(0), 'Megabytes sent under one session key; 0 for no limit.', {
+    default: 1024,
+  }),
+  rekeyMinutes: attribute(317, integer(0, 10_080), 'Minutes that one session key lasts; 0 for no limit.', {
+    default: 60,
+  }),
   ...filters,
 };
 
@@ -136,6 +153,11 @@ const peer = {
   name,
   inboundUsername: attribute(330, text, 'The name with which the peer logs in.', { defaultFrom: 'name' }),
   inboundPassword: attribute(331, secret, 'The password with which the peer logs in.'),
+  certificateSubject: attribute(
+    332,
+    longText,
+    "The exact distinguished name in the peer's certificates; `eap` needs it.",
+  ),
   ipAddress: attribute(3, address, "The peer's static address."),
   ...link,
 };

@@ -60,6 +60,12 @@ export const paragraph: ValueType<string> = freeText(
   1024,
   /(?![\t\r\n])[\p{Cc}\p{Cs}]/u,
 );
+export const longText: ValueType<string> = {
+  nwType: 'Text',
+  expected: 'one line of printable text, up to 1024 characters',
+  jsonSchema: { type: 'string', maxLength: 1024 },
+  read: (input) => (typeof input === 'string' && /^[^\p{Cc}\p{Cs}]{1,1024}$/u.test(input) ? input : undefined),
+};
 export const secret: ValueType<string> = { ...text, secret: true };
 
 export function nameOf(refersTo: ReferredType): ValueType<string> {
@@ -88,13 +94,20 @@ export const boolean: ValueType<boolean> = {
   },
 };
 
-export function oneOf<Choice extends string>(family: string, codes: Record<Choice, number>): ValueType<Choice> {
+/** Letter case, dashes and underscores do not count. `synonyms` are further spellings, in lower case. */
+export function oneOf<Choice extends string>(
+  family: string,
+  codes: Record<Choice, number>,
+  synonyms: Record<string, NoInfer<Choice>> = {},
+): ValueType<Choice> {
   const choices = Object.keys(codes) as Choice[];
+  const spellings = new Map(Object.entries(synonyms));
+  for (const choice of choices) spellings.set(choice.toLowerCase(), choice);
   return {
     nwType: 'Number',
     expected: `${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`,
     jsonSchema: { enum: choices },
-    read: (input) => choices.find((choice) => choice.toLowerCase() === trimmed(input).toLowerCase()),
+    read: (input) => spellings.get(trimmed(input).toLowerCase().replace(/[-_]/g, '')),
     choices: { family, codes },
   };
 }

@@ -272,3 +272,33 @@ describe('import and export', () => {
     await expect(database.import({ product: { locked: false } })).rejects.toThrow('unknown key');
   });
 });
+
+describe('certificate subjects', () => {
+  const eap = { inboundAuthentication: 'eap' };
+
+  it('find the one peer that has them, if it may dial in', async () => {
+    const database = await openWith({
+      users: [{ name: 'alice', certificateSubject: 'CN=alice', ...eap }],
+      targets: [
+        { name: 'office', certificateSubject: 'CN=office', ...eap },
+        { name: 'barred', certificateSubject: 'CN=barred' },
+      ],
+    });
+    const found = ['CN=alice', 'CN=office', 'cn=office', 'CN=barred'].map((name) => database.findBySubject(name)?.type);
+    expect(found).toEqual(['users', 'targets', undefined, undefined]);
+    await expect(addUser(database, 'bob', { certificateSubject: 'CN=office' })).rejects.toThrow(
+      'certificateSubject: already taken by targets "office"',
+    );
+  });
+
+  it("are needed for EAP, whether it is the peer's own method or its group's", async () => {
+    const database = await openWith({
+      usergroups: [{ name: 'secure', ...eap }, { name: 'plain' }],
+      users: [{ name: 'alice', usergroup: 'plain' }],
+    });
+    await expect(addUser(database, 'bob', eap)).rejects.toThrow('certificateSubject: missing');
+    await expect(addUser(database, 'bob', { usergroup: 'secure' })).rejects.toThrow('certificateSubject: missing');
+    await expect(database.import({ usergroups: [{ name: 'plain', ...eap }] })).rejects.toThrow('for users "alice"');
+    await addUser(database, 'bob', { usergroup: 'secure', inboundAuthentication: 'chap' });
+  });
+});

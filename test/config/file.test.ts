@@ -94,7 +94,7 @@ describe('an error in a file', () => {
   it.each([
     [
       'users:\n- name: a\n  inboundAuthentication: eep',
-      ':3: users "a": inboundAuthentication: expected disabled, pap or chap',
+      ':3: users "a": inboundAuthentication: expected disabled, pap, chap or eap',
     ],
     [
       'users:\n- name: a\n  inbound_password: x',

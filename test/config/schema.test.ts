@@ -15,6 +15,8 @@ describe('values', () => {
     ['targets', 'isdnNumber', '\u202a*21#\u202c', '*21#'],
     ['targets', 'isdnNumber', 200, '200'],
     ['targets', 'activeMode', 'ONDEMAND', 'onDemand'],
+    ['targets', 'dataEncryption', 'Twofish_256', 'twofish256'],
+    ['targets', 'dataEncryption', 'twofish-128', 'twofish'],
     ['targets', 'remoteNode', 'Yes', true],
     ['targets', 'remoteNode', 'OFF', false],
     ['targets', 'echoLimit', '010', 10],
@@ -45,6 +47,7 @@ describe('values', () => {
     ['users', 'name', 'ü'.repeat(128)],
     ['users', 'name', 'a\nb'],
     ['users', 'name', ['a']],
+    ['users', 'certificateSubject', 'x'.repeat(1025)],
     ['users', 'ipAddress', '192.0.2.256'],
     ['controllers', 'number', 128],
     ['controllers', 'driver', './evil.js'],
@@ -98,8 +101,10 @@ describe('NW names', () => {
   it("include all that AVM's specification gives for these types", () => {
     const attributes = `szName nID nActiveMode nUseIPGateway bIgnoreIncomingCalls bRemoteNode szCountryCode szAreaCode
       szProviderCode bADSLController szDNSExclusivePattern bIPMulticastFilter bEnableUserCLI szComment nCAPI20Controller
-      nInboundAuthentication`.split(/\s+/);
-    const others = ['Auth_Disabled', 'Auth_PAP', 'Auth_CHAP', 'ObjectType_IPWANRoute', 'ObjectType_IPFilterRule'];
+      nInboundAuthentication nDataEncryption`.split(/\s+/);
+    const others =
+      `Auth_Disabled Auth_PAP Auth_CHAP Auth_EAP Encryption_Disabled Encryption_Twofish Encryption_Twofish_192
+      Encryption_Twofish_256 ObjectType_IPWANRoute ObjectType_IPFilterRule`.split(/\s+/);
     const wanted = [...attributes.map((name) => `Attrib_${name}`), ...others].map((name) => `AVMNW_${name}`);
     expect(Object.keys(nwConstants())).toEqual(expect.arrayContaining(wanted));
   });
