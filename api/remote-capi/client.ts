@@ -19,6 +19,8 @@ export const OUTBOX_LIMIT = 256;
 export const UNREAD_LIMIT = 2 * 2 ** 20;
 /** Real milliseconds in which an application can read its last messages, and answer them, when the server closes. */
 const FAREWELL = 1000;
+/** A program that exits with messages unread resets its connection. The last code is the server's own closing. */
+const ORDINARY_ENDS = ['ECONNRESET', 'EPIPE', 'ERR_STREAM_PREMATURE_CLOSE'];
 
 export interface ClientSetting {
   readonly name: string;
@@ -53,27 +55,26 @@ export class RemoteClient {
   }
 
   async close(): Promise<void> {
-    this.socket.end();
-    if (this.registration) await within(systemClock, FAREWELL, 'closing', this.ended).catch(() => {});
-    this.socket.destroy();
-    await this.ended;
+    if (this.registration) this.socket.end();
+    else this.socket.destroy();
+    await within(systemClock, FAREWELL, 'closing', this.ended).catch(() => this.socket.destroy());
   }
 
   private async serve(): Promise<void> {
     const { log } = this.setting;
     log('info', 'remote CAPI client connected');
-    const failure = await this.read().catch((error: unknown) => error);
-    // libcapi20 often closes with messages unread, which resets the connection.
-    const isOrdinary = ['ECONNRESET', 'EPIPE', 'ERR_STREAM_PREMATURE_CLOSE'].includes(Object(failure).code);
+    const because = await this.read().catch((error: NodeJS.ErrnoException) =>
+      ORDINARY_ENDS.includes(error.code ?? '') ? undefined : error.message,
+    );
     const applId = this.registration?.application.id;
-    if (failure && !isOrdinary) log('warn', 'remote CAPI client dropped', { applId, because: errorText(failure) });
+    if (because) log('warn', 'remote CAPI client dropped', { applId, because });
     else log('info', 'remote CAPI client left', { applId });
     this.registration?.outbox.close();
     await this.registration?.application.release();
   }
 
   /** Takes frames strictly in turn. While it waits, for a registration or a controller, TCP holds the client back. */
-  private async read(): Promise<void> {
+  private async read(): Promise<undefined> {
     const { socket } = this;
     const { protocol, capi } = this.setting;
     const reader = new FrameReader(protocol.framing);
@@ -163,6 +164,7 @@ export class RemoteClient {
     if (socket.writableLength > UNREAD_LIMIT) socket.destroy(new Error(`it left over ${UNREAD_LIMIT} bytes unread`));
   }
 
+  /** Repeats go to the debug level, so that a client cannot fill the log. */
   private warnOnce(message: string, because: string): void {
     this.setting.log(this.warnings.has(message) ? 'debug' : 'warn', message, { because });
     this.warnings.add(message);
