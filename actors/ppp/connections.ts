@@ -8,6 +8,8 @@ export class Entry {
   login: Login | undefined;
   /** Bytes of packets on their way to the line. */
   queuedBytes = 0;
+  /** It has been told to hang up. */
+  isClearing = false;
   /** Resolves when it is first up, or has ended. */
   readonly settled = deferred<Connection>();
   readonly ended = deferred<Connection>();

@@ -86,7 +86,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
 
   async dial(name: string, { signal }: { signal?: AbortSignal } = {}): Promise<Connection> {
     const target = this.peers.target(name);
-    const [existing] = this.entriesOf(target.object.name);
+    const existing = this.entriesOf(target.object.name).find(({ isClearing }) => !isClearing);
     const { controller: only } = target.object;
     let end: ConnectionEnd | undefined;
     for (const controller of only === undefined ? this.capi.controllers() : [only]) {
@@ -198,6 +198,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   private clear(entry: Entry, end?: Omit<ConnectionEnd, 'reason'>): Promise<Connection> {
+    entry.isClearing = true;
     this.linkOf(entry).hangUp(entry.connection.id, end);
     return entry.ended.promise;
   }

@@ -63,17 +63,22 @@ export class Channel {
     this.flushing ??= setImmediate(() => this.flush());
   }
 
+  /** Posts what waits now, rather than at the end of the turn. */
+  hurry(): void {
+    if (this.end && this.used > 0) this.flush();
+  }
+
   close(): void {
     clearImmediate(this.flushing);
-    if (!this.end) return;
-    if (this.used > 0) this.flush();
-    this.end.port.removeAllListeners().close();
+    this.hurry();
+    this.end?.port.removeAllListeners().close();
   }
 
   private flush(): void {
     const { buffer } = this.batch.slice(0, this.used);
     if (this.batch.length > CONGESTION_LIMIT) this.batch = new Uint8Array(BATCH_SIZE);
     this.used = 0;
+    clearImmediate(this.flushing);
     this.flushing = undefined;
     if (!this.end) return this.unpack(buffer);
     Atomics.add(this.end.outbound, 0, buffer.byteLength);

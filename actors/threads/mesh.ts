@@ -63,6 +63,10 @@ export class Mesh extends EventEmitter<{ joined: [thread: number]; lost: [thread
     this.links.get(thread)?.channel.send(lane, tag, bytes);
   }
 
+  hurry(): void {
+    for (const { channel } of this.links.values()) channel.hurry();
+  }
+
   /** Whether that thread is there and keeps up. Unbounded traffic asks first. */
   hasRoom(thread: number): boolean {
     return this.links.get(thread)?.channel.isCongested === false;

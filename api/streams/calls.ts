@@ -113,6 +113,8 @@ export class Calls {
     const changed = controllers.filter((controller) => this.maskFor(controller) || this.client.listensOn(controller));
     const done = Promise.all(changed.map((controller) => this.client.listen(controller, this.maskFor(controller))));
     this.listening = Promise.allSettled([this.listening, done]).then(() => {});
+    // So that it is there before a call that the program's next line brings about.
+    this.host.mesh.hurry();
     return done;
   }
 

@@ -27,12 +27,13 @@ export function setupFrom(request: Message<'CONNECT_REQ'>, stack: ProtocolStack)
   const calling = decodePartyNumber(request.CallingPartyNumber);
   if (calling.digits !== '' && !isDialable(calling.digits)) return Info.BAD_CODING;
   const bearer = bearerOf(request.CIPValue);
-  if (!bearer && (request.CIPValue !== 0 || request.BC.length === 0)) return Info.CIP_UNKNOWN;
+  const BC = given(request.BC) ?? given(bearer?.BC);
+  if (!bearer || !BC) return Info.CIP_UNKNOWN;
   return {
     ...dialled,
     calling,
-    BC: given(request.BC) ?? bearer?.BC ?? EMPTY,
-    HLC: given(request.HLC) ?? bearer?.HLC,
+    BC,
+    HLC: given(request.HLC) ?? bearer.HLC,
     // Nothing else tells the called side that a data call will speak X.75.
     LLC: given(request.LLC) ?? (stack.x75 && X75_LLC),
     calledSubaddress: given(request.CalledPartySubaddress),

@@ -61,7 +61,7 @@ export async function application(runtime, options = {}) {
 
 /** A call from controller 1 to controller 2, up to CONNECT_ACTIVE. */
 export async function activeCall(runtime, { protocol = 'hdlc', callee: limits = {}, infoMask = 0 } = {}) {
-  const BProtocol = B_PROTOCOLS[protocol];
+  const BProtocol = B_PROTOCOLS[protocol] ?? null;
   const caller = await (await application(runtime)).listen(1, 0, infoMask);
   const callee = await (await application(runtime, limits)).listen(2);
   const { address } = await caller.dial('200', { BProtocol });

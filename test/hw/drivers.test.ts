@@ -1,0 +1,15 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { loadDriver } from '../../hw/drivers.js';
+import { scratchFolder } from '../support/scratch.js';
+
+test.each([
+  [{ name: 'n'.repeat(32), revision: '1' }, 'name'],
+  [{ name: 'bür', revision: '1' }, 'name'],
+  [{ name: 'n'.repeat(31) }, 'revision'],
+])('a driver labelled %j is refused for its %s', async (label, field) => {
+  const path = join(scratchFolder(), 'driver.mjs');
+  writeFileSync(path, `export default ${JSON.stringify({ kind: 'capi', ...label })}`);
+  await expect(loadDriver(path)).rejects.toThrow(`a driver's ${field} is 1 to 31 printable ASCII characters`);
+});
