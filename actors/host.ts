@@ -8,7 +8,7 @@ import { Dispatcher } from './capi/dispatcher.js';
 import type { ThreadContext } from './context.js';
 import { Links } from './ppp/links.js';
 import { hostPrograms } from './programs.js';
-import { Providers } from './providers/actor.js';
+import { Providers } from './providers/providers.js';
 import type { Mesh } from './threads/mesh.js';
 import type { Service } from './threads/rpc.js';
 

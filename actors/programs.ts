@@ -1,4 +1,4 @@
-import { errorText } from '../machines/stage.js';
+import { errorText, type Log } from '../machines/stage.js';
 import type { Capi } from './capi/capi.js';
 import type { ThreadContext } from './context.js';
 import type { Service } from './threads/rpc.js';
@@ -7,7 +7,7 @@ import type { Service } from './threads/rpc.js';
  * What a module for `spawn` exports by default. It may return a function that is called when it is stopped;
  * its applications are released after that.
  */
-export type Program = (capi: Capi, data: unknown) => unknown;
+export type Program = (capi: Capi, data: unknown, log: Log) => unknown;
 
 interface Launch {
   readonly id: number;
@@ -21,7 +21,7 @@ const PROGRAMS: Service<{ start(launch: Launch): Promise<void>; stop(id: number)
 };
 
 /** Each thread's half: runs users' modules, with that thread's CAPI. */
-export function hostPrograms({ mesh }: ThreadContext, capi: Capi): void {
+export function hostPrograms({ mesh, stage }: ThreadContext, capi: Capi): void {
   const stoppers = new Map<number, () => Promise<void>>();
   mesh.services.provide(PROGRAMS, {
     async start({ id, module, data }) {
@@ -42,7 +42,7 @@ export function hostPrograms({ mesh }: ThreadContext, capi: Capi): void {
           await Promise.all([...releases].map((release) => release()));
         }
       });
-      onStop = await program({ ...capi, register }, data);
+      onStop = await program({ ...capi, register }, data, stage.log);
     },
     async stop(id) {
       const stop = stoppers.get(id);

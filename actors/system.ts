@@ -12,6 +12,7 @@ import { type Module, Modules } from './modules.js';
 import type { Connection } from './ppp/connection.js';
 import { PppRouter } from './ppp/router.js';
 import { Programs } from './programs.js';
+import { type KeyAccess, KeyStoreHost } from './providers/key-store.js';
 import { MAIN_THREAD, Mesh } from './threads/mesh.js';
 import { Pool, type WorkerStatus } from './threads/pool.js';
 import { systemClock, within } from './time.js';
@@ -26,6 +27,7 @@ export interface SystemOptions {
   /** Where providers have their sockets. */
   readonly folder: string;
   readonly modules: readonly Module[];
+  readonly keys: KeyAccess;
   readonly clock: Clock;
   readonly logLevel: LogLevel;
   readonly log: (record: LogRecord) => void;
@@ -53,6 +55,7 @@ export class System {
   readonly tracer: Tracer;
   readonly modules: Modules;
   private readonly cards: Cards;
+  private readonly keyStore: KeyStoreHost;
   private readonly pool: Pool<WorkerSettings> | undefined;
 
   constructor(options: SystemOptions) {
@@ -67,6 +70,8 @@ export class System {
     this.router = new PppRouter(this.host, this.host.capi, config, this.modules);
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
+    const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };
+    this.keyStore = new KeyStoreHost(config, this.programs, place, log);
     this.tracer = new Tracer(this.host);
     this.pool = workers > 0 ? new Pool(mesh, stage, workers, { board: board.memory, logLevel, folder }) : undefined;
     this.pool?.on('restarted', (worker) => {
@@ -82,6 +87,7 @@ export class System {
     await this.pool?.start();
     await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
     for (const module of drivers) await this.registry.registerDriver(module);
+    await this.keyStore.start();
     await this.cards.start();
   }
 
@@ -106,6 +112,7 @@ export class System {
   /** Ends PPP in order, then takes the controllers away, so that applications see each call end, then the rest. */
   async close(): Promise<void> {
     this.cards.close();
+    this.keyStore.close();
     const steps = [
       (): Promise<unknown> => this.router.close(),
       (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),

@@ -2,6 +2,7 @@ import type { Capi } from '../actors/capi/capi.js';
 import type { TraceOptions } from '../actors/capi/trace.js';
 import type { LogRecord } from '../actors/log.js';
 import type { Router } from '../actors/ppp/router.js';
+import type { KeyAccess } from '../actors/providers/key-store.js';
 import type { Status } from '../actors/system.js';
 import type { Config } from '../config/database.js';
 import type { ConfigFile } from '../config/file.js';
@@ -26,6 +27,8 @@ export interface RuntimeOptions {
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
   readonly fritzbox?: string;
   readonly rcapi?: string;
+  /** What opens the key store that the product's `keyStore` names. */
+  readonly keys?: KeyAccess;
   /** By default `warn`. */
   readonly logLevel?: LogLevel;
   /** By default, records go to standard error as lines. */

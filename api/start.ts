@@ -59,7 +59,7 @@ export async function start(
     if (options.config) await config.import(options.config);
     await daemon.prepare?.(config);
 
-    system = new System({ ...settings, config, folder, modules: daemon.modules ?? MODULES });
+    system = new System({ ...settings, config, folder, keys: options.keys ?? {}, modules: daemon.modules ?? MODULES });
     const calls = new Calls(system.host);
     const providers = new OwnProviders(folder, log);
     parts.push(providers, calls.client);

@@ -1,18 +1,14 @@
+import type { CertificateVerdict, KeyAlgorithm } from '../machines/ppp/contract.js';
+
+export type { CertificateVerdict, KeyAlgorithm };
+
 type Answer<Value> = Value | Promise<Value>;
-
-/** A site has one subject, and a certificate for each algorithm: RSA wraps keys, DSA signs. */
-export type KeyAlgorithm = 'rsa' | 'dsa';
-
-export type CertificateVerdict =
-  | { readonly verdict: 'accepted'; readonly subject: string; readonly algorithm: KeyAlgorithm }
-  /** `invalid`: not signed by the trust centre, expired or revoked. `rejected`: valid, but against the provider's policy. */
-  | { readonly verdict: 'invalid' | 'rejected'; readonly reason: string };
 
 /** Step 1 mode: no certificates. The provider chooses each RSA key by the name of the user or target. */
 export interface KeyWrapper {
   /** Encrypts `secret` to the peer's public RSA key. `subject` is absent in Step 1 mode. */
   wrapKey(peer: string, subject: string | undefined, secret: Uint8Array): Answer<Uint8Array>;
-  /** Decrypts with this site's private RSA key. */
+  /** Decrypts with this site's private RSA key. The result is zeroed once it has been passed on. */
   unwrapKey(peer: string, wrapped: Uint8Array): Answer<Uint8Array>;
 }
 

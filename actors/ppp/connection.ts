@@ -1,4 +1,4 @@
-import type { AuthMethod, LinkProgress } from '../../machines/ppp/contract.js';
+import type { AuthMethod, DropCounts, KeySize, LinkProgress } from '../../machines/ppp/contract.js';
 import type { ConnectionEnd } from './services.js';
 
 /** A PPP connection at one moment. */
@@ -22,8 +22,12 @@ export interface Connection {
   /** The name servers that the peer named. */
   readonly dns?: readonly string[];
   readonly mtu?: number;
+  /** The bits of its Twofish keys, if it is encrypted. */
+  readonly encryption?: KeySize;
+  /** The frames that an encrypted connection has dropped, once there are any. */
+  readonly dropped?: DropCounts;
   readonly end?: ConnectionEnd;
 }
 
-/** A step on the way to a connection: the B channel, LCP, the peer's login, or ours. */
+/** A step on the way to a connection: the B channel, LCP, certificates, a login or keys. */
 export type ConnectionStep = LinkProgress | { step: 'connected' };

@@ -1,27 +1,48 @@
-import type { LinkSettings, Peer } from '../../machines/ppp/contract.js';
-import type { Providers } from '../providers/actor.js';
+import type { CryptHost, LinkSettings, Peer } from '../../machines/ppp/contract.js';
+import type { CryptMethods, Providers } from '../providers/providers.js';
 import type { Asking, MethodsOf } from '../threads/rpc.js';
-import type { ROUTER } from './services.js';
+import type { Claim, ROUTER } from './services.js';
 
-/** Where one link's names and passwords come from: the password provider while there is one, else the router. */
+/** Where one link's names, passwords and keys come from: the providers while there are any, else the router. */
 export class Credentials {
+  /** The crypt provider that was registered when the call began: only that one knows the peer's certificates. */
+  private cryptProvider: CryptMethods | undefined;
   private readonly named = new Map<string, Promise<Peer>>();
 
   constructor(
-    private readonly provider: Providers['password'],
+    private readonly providers: Providers,
     private readonly router: Asking<MethodsOf<typeof ROUTER>>,
     private readonly id: number,
     private readonly controller: number,
   ) {}
 
-  /** A provider may know a login for any peer, whatever is stored. */
-  async adjust(settings: LinkSettings): Promise<LinkSettings> {
-    if (settings.role === 'caller') return { ...settings, peer: await this.withNames(settings.peer) };
-    return { ...settings, canAuthenticate: settings.canAuthenticate || (await this.provider.find()) !== undefined };
+  get crypt(): CryptHost | undefined {
+    const { cryptProvider: provider, id } = this;
+    return (
+      provider && {
+        findPeerBySubject: (subject) => this.findPeer({ subject }),
+        ownCertificate: provider.ownCertificate,
+        receiveCertificate: (certificate) => provider.receiveCertificate(id, certificate),
+        sign: provider.sign,
+        verify: provider.verify,
+        wrapKey: provider.wrapKey,
+        unwrapKey: provider.unwrapKey,
+      }
+    );
   }
 
-  /** The caller has been found under its stored name, so that one stays. */
-  async forCaller(peer: Peer | undefined): Promise<Peer | undefined> {
+  /** Adds what only the providers know. A password provider may have a login for any peer, whatever is stored. */
+  async adjust(settings: LinkSettings): Promise<LinkSettings> {
+    const { provider, mode: crypt } = (await this.providers.findCrypt()) ?? {};
+    this.cryptProvider = provider;
+    if (settings.role === 'caller') return { ...settings, crypt, peer: await this.withNames(settings.peer) };
+    const canAuthenticate = settings.canAuthenticate || (await this.providers.password.find()) !== undefined;
+    return { ...settings, crypt, canAuthenticate };
+  }
+
+  /** A caller is found under its stored name, so the provider can change only ours. */
+  async findPeer(claim: Claim): Promise<Peer | undefined> {
+    const peer = await this.router.findPeer(this.id, claim);
     if (!peer) return undefined;
     const named = this.named.get(peer.name) ?? this.withNames(peer);
     this.named.set(peer.name, named);
@@ -29,18 +50,20 @@ export class Credentials {
   }
 
   async password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined> {
-    const provider = await this.provider.find();
+    const provider = await this.providers.password.find();
     if (!provider) return this.router.password(this.id, peer.name, direction);
     return provider.password({ peer: peer.name, controller: this.controller, direction });
   }
 
+  /** The link has ended. A provider that has gone holds nothing for it. */
+  release(): void {
+    this.cryptProvider?.release(this.id).catch(() => {});
+  }
+
   private async withNames(peer: Peer): Promise<Peer> {
     const stored = { inbound: peer.inboundName, outbound: peer.outboundName ?? '' };
-    const names = await (await this.provider.find())?.usernames({
-      peer: peer.name,
-      controller: this.controller,
-      ...stored,
-    });
+    const provider = await this.providers.password.find();
+    const names = await provider?.usernames({ peer: peer.name, controller: this.controller, ...stored });
     return names ? { ...peer, inboundName: names.inbound, outboundName: names.outbound || undefined } : peer;
   }
 }

@@ -7,10 +7,11 @@ import { parseIpv4 } from '../../wire/ip/ipv4.js';
 import type { CallOutcome, ClientCall } from '../calls/call.js';
 import type { ThreadContext } from '../context.js';
 import { deferred } from '../deferred.js';
-import type { Providers } from '../providers/actor.js';
+import type { Providers } from '../providers/providers.js';
 import { Lane, MAIN_THREAD } from '../threads/mesh.js';
 import type { Asking, MethodsOf, Telling } from '../threads/rpc.js';
 import { Credentials } from './credentials.js';
+import { masked } from './mask.js';
 import { type ConnectionEnd, type LinkOrder, PACKET_QUEUE_LIMIT, ROUTER } from './services.js';
 
 /** Milliseconds for the last frames, such as a Terminate-Ack, to leave before the hang-up. */
@@ -44,12 +45,12 @@ export class LinkActor {
   ) {
     this.asked = context.mesh.ask(MAIN_THREAD, ROUTER);
     this.told = context.mesh.tell(MAIN_THREAD, ROUTER);
-    this.credentials = new Credentials(providers.password, this.asked, order.id, controller);
+    this.credentials = new Credentials(providers, this.asked, order.id, controller);
     // The providers are asked while the call is being connected.
     const connected = deferred();
     Promise.all([this.credentials.adjust(order.settings), connected.promise]).then(
       ([settings]) => this.openLink(settings),
-      (error: unknown) => this.hangUp({ cause: 'authentication-refused', detail: errorText(error) }),
+      (error: unknown) => this.hangUp({ cause: 'provider-failed', detail: errorText(error) }),
     );
     call.handleWith({
       connected: () => {
@@ -57,6 +58,7 @@ export class LinkActor {
         connected.resolve();
       },
       data: (frame) => {
+        this.capture('received', frame);
         if (this.link) this.link.receive(frame);
         else this.earlyFrames.push(frame);
         return this.link !== undefined;
@@ -75,6 +77,10 @@ export class LinkActor {
     this.link?.rechallenge();
   }
 
+  rekey(): void {
+    this.link?.rekey();
+  }
+
   hangUp(end?: Omit<ConnectionEnd, 'reason'>): void {
     this.end ??= end;
     if (this.link) return this.link.close();
@@ -86,9 +92,10 @@ export class LinkActor {
     if (this.isCallOver || this.end) return;
     const { id } = this.order;
     const host: LinkHost = {
-      transmit: (frame) => this.call.queuedBytes < 4 * PACKET_QUEUE_LIMIT && this.call.send(frame),
-      findPeer: async (login) => this.credentials.forCaller(await this.asked.findPeer(id, login)),
+      transmit: (frame) => this.transmit(frame),
+      findPeer: (login) => this.credentials.findPeer({ login }),
       password: (peer, direction) => this.credentials.password(peer, direction),
+      crypt: this.credentials.crypt,
       planAddresses: (peer) => this.asked.planAddresses(id, peer.name),
       progress: (step) => this.told.progress(id, step),
       up: (network) => {
@@ -103,6 +110,18 @@ export class LinkActor {
     this.link.open();
     for (const frame of this.earlyFrames.splice(0)) this.link.receive(frame);
     this.call.resume();
+  }
+
+  private transmit(frame: Uint8Array): void {
+    // Packets are held to less before they come here, so only a peer that floods us with requests gets this far.
+    if (this.call.queuedBytes > 4 * PACKET_QUEUE_LIMIT) return;
+    this.capture('sent', frame);
+    this.call.send(frame);
+  }
+
+  private capture(direction: 'sent' | 'received', frame: Uint8Array): void {
+    const { id, isCaptured } = this.order;
+    if (isCaptured && this.context.mesh.hasRoom(MAIN_THREAD)) this.told.frame(id, direction, masked(frame));
   }
 
   private receivePacket(packet: Uint8Array): void {
@@ -142,6 +161,7 @@ export class LinkActor {
     const why = describeInfo(reason);
     const end = this.end ?? { cause: 'call-failed', detail: why };
     const detail = end.cause === 'line-lost' ? `${end.detail} (${why})` : end.detail;
+    this.credentials.release();
     this.onGone();
     this.told.ended(this.order.id, { cause: end.cause, detail, reason });
   }

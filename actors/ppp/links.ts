@@ -4,7 +4,7 @@ import type { ClientCall } from '../calls/call.js';
 import { CallClient, type CallDetails } from '../calls/client.js';
 import type { Capi } from '../capi/capi.js';
 import type { ThreadContext } from '../context.js';
-import type { Providers } from '../providers/actor.js';
+import type { Providers } from '../providers/providers.js';
 import { Lane, MAIN_THREAD } from '../threads/mesh.js';
 import { LinkActor } from './link.js';
 import { LINKS, type LinkOrder, ROUTER } from './services.js';
@@ -29,6 +29,7 @@ export class Links {
     mesh.services.provide(LINKS, {
       dial: (order, details) => this.start(order, details, this.client.dial(details)),
       hangUp: (id, end) => this.links.get(id)?.hangUp(end),
+      rekey: (id) => this.links.get(id)?.rekey(),
       rechallenge: (id) => this.links.get(id)?.rechallenge(),
     });
     mesh.onLane(Lane.TO_LINK, (id, packet) => this.links.get(id)?.sendPacket(packet));

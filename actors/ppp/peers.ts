@@ -3,9 +3,12 @@ import type { Login, PeerType } from '../../config/reader.js';
 import type { LineTraits, LinkSettings, Peer } from '../../machines/ppp/contract.js';
 import { BLOCK_LENGTH } from '../calls/call.js';
 import type { Module, Modules } from '../modules.js';
+import type { Claim } from './services.js';
 
 /** The module that serves each kind of peer. */
 export const SERVED_BY: Record<PeerType, Module> = { users: 'access-server', targets: 'routing' };
+
+const KEY_SIZES = { disabled: undefined, twofish: 128, twofish192: 192, twofish256: 256 } as const;
 
 /** Turns the configuration into what links need: who may call, and with which settings. */
 export class Peers {
@@ -21,9 +24,9 @@ export class Peers {
     return { type: 'targets', object };
   }
 
-  /** Who logs in under this name, if they may call now. */
-  caller(login: string | undefined): Login | undefined {
-    const found = this.config.findLogin(login);
+  /** Who has this login name or certificate subject, if they may call now. */
+  caller(claim: Claim): Login | undefined {
+    const found = 'subject' in claim ? this.config.findBySubject(claim.subject) : this.config.findLogin(claim.login);
     return found && this.admits(found.type) ? found : undefined;
   }
 
@@ -53,6 +56,10 @@ export class Peers {
       assumeAddress: object.assumeAddress,
       echoInterval: object.echoInterval,
       echoLimit: object.echoLimit,
+      subject: object.certificateSubject,
+      encryption: KEY_SIZES[object.dataEncryption],
+      rekeyBytes: object.rekeyMegabytes * 1e6,
+      rekeySeconds: object.rekeyMinutes * 60,
     };
   }
 

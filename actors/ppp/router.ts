@@ -27,6 +27,8 @@ export interface RouterEvents {
   ended: [connection: Connection];
   /** An IPv4 packet from a peer. The runtime has answered the pings for its own address itself. */
   packet: [packet: Uint8Array, connection: Connection];
+  /** Each PPP frame on the line, with PAP passwords masked, of the connections that begin while this has a listener. */
+  frame: [frame: Uint8Array, direction: 'sent' | 'received', connection: Connection];
 }
 
 /** The PPP router and access server. */
@@ -38,6 +40,8 @@ export interface Router extends Pick<EventEmitter<RouterEvents>, 'on' | 'once' |
   hangUp(peerOrId: string | number): Promise<Connection[]>;
   /** Sends a new CHAP challenge on each of the peer's connections. One that fails it is ended. */
   reauthenticate(peer: string): void;
+  /** Changes the outgoing key of the peer's encrypted connections, or of all. One on which that fails is ended. */
+  rekey(peer?: string): void;
   /**
    * Sends an IPv4 packet on the connection with this id, or else to the peer that has its destination address.
    * False if there is none, the packet is above its MTU, or its queue is full.
@@ -111,6 +115,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     for (const entry of this.entriesOf(peer)) this.linkOf(entry).rechallenge(entry.connection.id);
   }
 
+  rekey(peer?: string): void {
+    const entries = peer === undefined ? this.table.where(() => true) : this.entriesOf(peer);
+    for (const entry of entries) this.linkOf(entry).rekey(entry.connection.id);
+  }
+
   send(packet: Uint8Array, id?: number): boolean {
     const destination = packet instanceof Uint8Array ? parseIpv4(packet)?.destination : undefined;
     if (destination === undefined) throw new TypeError('send: expected a whole IPv4 packet with a right checksum');
@@ -137,8 +146,8 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     };
     return {
       answer: (call) => this.answer(call),
-      findPeer: (id, name) => {
-        const login = peers.caller(name);
+      findPeer: (id, claim) => {
+        const login = peers.caller(claim);
         if (login) table.get(id).login = login;
         return login && peers.describe(login);
       },
@@ -157,6 +166,8 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       up: (id, network) => this.up(table.get(id), network),
       down: (id) => void table.update(table.get(id), { state: 'negotiating' }),
       drained: (id, bytes) => void (table.get(id).queuedBytes -= bytes),
+      frame: (id, direction, frame) => void this.emit('frame', frame, direction, table.get(id).connection),
+      dropped: (id, dropped) => void table.update(table.get(id), { dropped }),
       ended: (id, end) => this.end(table.get(id), end),
     };
   }
@@ -183,18 +194,20 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   private orderFor({ connection }: Entry, settings: LinkSettings): LinkOrder {
-    return { id: connection.id, settings, hostAddress: addressOf(this.config.product.ipAddress) };
+    const hostAddress = addressOf(this.config.product.ipAddress);
+    return { id: connection.id, settings, hostAddress, isCaptured: this.listenerCount('frame') > 0 };
   }
 
-  private up(entry: Entry, { local, remote, dns, authentication, mtu }: Network): void {
+  private up(entry: Entry, { local, remote, dns, authentication, encryption, mtu }: Network): void {
     const { id, direction, peer, controller } = entry.connection;
     const address = formatAddress(remote);
     if (direction === 'incoming' && !this.addresses.confirm(id, remote)) {
       return void this.clear(entry, { cause: 'no-address', detail: `the caller wants ${address}, which is taken` });
     }
     const addresses = { localAddress: formatAddress(local), remoteAddress: address, dns: dns.map(formatAddress) };
-    this.context.stage.log('info', 'connection up', { id, peer, direction, controller, address, authentication });
-    this.emit('up', this.table.update(entry, { state: 'up', authentication, mtu, ...addresses }));
+    const facts = { id, peer, direction, controller, address };
+    this.context.stage.log('info', 'connection up', { ...facts, authentication, encryption });
+    this.emit('up', this.table.update(entry, { state: 'up', authentication, encryption, mtu, ...addresses }));
   }
 
   private clear(entry: Entry, end?: Omit<ConnectionEnd, 'reason'>): Promise<Connection> {
@@ -204,11 +217,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   private end(entry: Entry, end: ConnectionEnd): void {
-    const { id, peer, direction, controller, number, startedAt } = entry.connection;
+    const { id, peer, direction, controller, number, startedAt, dropped } = entry.connection;
     const seconds = Math.round((Date.now() - startedAt) / 1000);
     const call = { id, peer, direction, controller, number: number || undefined, seconds };
     this.addresses.release(id);
-    this.context.stage.log('info', 'connection ended', { ...call, cause: end.cause, why: end.detail });
+    this.context.stage.log('info', 'connection ended', { ...call, cause: end.cause, why: end.detail, ...dropped });
     this.emit('ended', this.table.update(entry, { state: 'ended', end }));
   }
 

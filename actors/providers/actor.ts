@@ -2,32 +2,15 @@ import { type Actor, waitFor } from 'xstate';
 import { type ProviderDuties, providerMachine } from '../../machines/provider.js';
 import type { Stage } from '../../machines/stage.js';
 import { connectLocally, type LocalPeer } from '../local-socket.js';
-import { type Asking, type MethodsOf, stub } from '../threads/rpc.js';
+import { type Asking, stub } from '../threads/rpc.js';
 import { within } from '../time.js';
-import { CRYPT_PROVIDER } from './crypt.js';
 import { ANSWER_LIMIT, type ProviderKind } from './kind.js';
-import { PASSWORD_PROVIDER } from './password.js';
-
-/** One thread's ties to the providers. */
-export class Providers {
-  readonly password: ProviderActor<MethodsOf<typeof PASSWORD_PROVIDER>>;
-  readonly crypt: ProviderActor<MethodsOf<typeof CRYPT_PROVIDER>>;
-
-  constructor(stage: Stage, thread: number, folder: string) {
-    this.password = new ProviderActor(stage, thread, folder, PASSWORD_PROVIDER);
-    this.crypt = new ProviderActor(stage, thread, folder, CRYPT_PROVIDER);
-  }
-
-  close(): void {
-    this.password.close();
-    this.crypt.close();
-  }
-}
 
 /** The runtime's side of a provider, on the thread of the links that ask it. */
-class ProviderActor<Methods> implements ProviderDuties {
+export class ProviderActor<Methods> implements ProviderDuties {
   private readonly actor: Actor<typeof providerMachine>;
   private peer: LocalPeer | undefined;
+  private methods: Asking<Methods> | undefined;
   private failure: unknown;
 
   constructor(
@@ -44,10 +27,8 @@ class ProviderActor<Methods> implements ProviderDuties {
   async find(): Promise<Asking<Methods> | undefined> {
     this.send('NEEDED');
     await waitFor(this.actor, (snapshot) => !snapshot.matches('connecting'));
-    const { peer, failure, stage, kind } = this;
-    if (failure) throw failure;
-    const title = `the ${kind.name.replace('-', ' ')}`;
-    return peer && stub(kind, (call) => within(stage.clock, ANSWER_LIMIT, title, peer.invoke(call)));
+    if (this.failure) throw this.failure;
+    return this.methods;
   }
 
   close(): void {
@@ -55,11 +36,14 @@ class ProviderActor<Methods> implements ProviderDuties {
   }
 
   connect(): void {
+    const { stage, kind } = this;
+    const title = `the ${kind.name.replace('-', ' ')}`;
     this.failure = undefined;
-    connectLocally(this.folder, this.kind.name, this.stage.log).then(
+    connectLocally(this.folder, kind.name, stage.log).then(
       (peer) => {
         if (this.actor.getSnapshot().status !== 'active') return peer?.close();
         this.peer = peer;
+        this.methods = peer && stub(kind, (call) => within(stage.clock, ANSWER_LIMIT, title, peer.invoke(call)));
         this.send(peer ? 'CONNECTED' : 'GONE');
         void peer?.closed.then(() => this.send('GONE'));
       },
@@ -72,7 +56,7 @@ class ProviderActor<Methods> implements ProviderDuties {
 
   disconnect(): void {
     this.peer?.close();
-    this.peer = undefined;
+    this.peer = this.methods = undefined;
   }
 
   private send(type: 'NEEDED' | 'CONNECTED' | 'GONE' | 'STOP'): void {

@@ -3,8 +3,9 @@ import { Command } from 'commander';
 import { escapeControls } from '../../actors/log.js';
 import { errorText } from '../../machines/stage.js';
 import { VERSION } from '../version.js';
+import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
-import { addDemo } from './demo.js';
+import { addDemo } from './demo/command.js';
 import { examples } from './options.js';
 import { addServe } from './serve.js';
 import { addSteering } from './steer.js';
@@ -17,7 +18,7 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addConfig, addDecode]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

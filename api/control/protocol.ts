@@ -26,6 +26,7 @@ export const CONTROL: Service<{
   /** Resolves once none of these runs. */
   untilStopped(modules: Module[]): Promise<void>;
   reauthenticate(peer: string): Promise<void>;
+  rekey(peer: string | undefined): Promise<void>;
 
   // These need the admin module.
   /** Called off if the client goes before it is connected. */

@@ -39,6 +39,7 @@ function serve(client: LocalPeer, started: Promise<System>, startedAt: number): 
     stopModules: async (modules) => (await started).modules.stop(modules),
     untilStopped: async (modules) => (await started).modules.untilStopped(modules, signal),
     reauthenticate: async (peer) => (await current()).router.reauthenticate(peer),
+    rekey: async (peer) => (await current()).router.rekey(peer),
     dial: async (target) => (await asAdmin()).router.dial(target, { signal }),
     hangUp: async (peerOrId) => (await asAdmin()).router.hangUp(peerOrId),
     async trace(options) {

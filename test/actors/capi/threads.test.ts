@@ -104,7 +104,8 @@ test('a call that crashes in its driver is cleared alone', async () => {
 });
 
 test('drivers are registered by module, checked, and unregistered with their controllers', async () => {
-  const { capi, status } = await startRuntime({ workers: 1, config: {} });
+  const runtime = await startRuntime({ workers: 1, config: {} });
+  const { capi } = runtime;
   await expect(capi.addCard({ driver: 'faulty' })).rejects.toThrow(
     'no driver is named "faulty"; there are virtual, stream',
   );
@@ -115,5 +116,5 @@ test('drivers are registered by module, checked, and unregistered with their con
   expect(await capi.addCard({ driver: 'faulty', number: 9 })).toBe(9);
   await expect(capi.addCard({ number: 9 })).rejects.toThrow('attached already');
   await capi.unregisterDriver('faulty');
-  expect(await status()).toMatchObject({ controllers: [], drivers: [{ name: 'virtual' }, { name: 'stream' }] });
+  expect(await runtime.status()).toMatchObject({ controllers: [], drivers: [{ name: 'virtual' }, { name: 'stream' }] });
 });

@@ -71,10 +71,7 @@ test("a dead worker's PPP connections end, their addresses are free, and its pro
       expect(runtime.logged('worker died').length).toBeGreaterThanOrEqual(round);
     });
     await soon(() => expect(runtime.logged('worker restarted')).toHaveLength(round));
-    expect(ends.splice(0).sort()).toEqual([
-      ['incoming', 'crashed'],
-      ['outgoing', 'line-lost'],
-    ]);
+    expect(Object.fromEntries(ends.splice(0))).toEqual({ incoming: 'crashed', outgoing: 'line-lost' });
     expect(await leftovers(runtime)).toEqual([]);
   }
 });

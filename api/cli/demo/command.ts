@@ -1,0 +1,55 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { concat } from '../../../wire/bytes.js';
+import { pcapHeader, pcapRecord } from '../../../wire/pcap.js';
+import { examples, jsonOption } from '../options.js';
+import { print, report } from '../output.js';
+import { type Moment, placeCall } from './call.js';
+import { plainSites, type Sites, secureSites } from './sites.js';
+
+interface Options {
+  readonly secure?: boolean;
+  readonly pcap?: string;
+  readonly json?: boolean;
+}
+
+export function addDemo(program: Command): void {
+  program
+    .command('demo')
+    .description('place a PPP call between two workers, and ping over it')
+    .option('--secure', 'join two sites that prove themselves by certificate, and encrypt the link')
+    .option('--pcap <file>', "write the caller's PPP frames to a capture file for Wireshark")
+    .addOption(jsonOption())
+    .addHelpText('after', examples('capitan demo', 'capitan demo --secure --pcap call.pcap'))
+    .action(async (options: Options) => {
+      const folder = await mkdtemp(join(tmpdir(), 'capitan-demo-'));
+      let sites: Sites | undefined;
+      try {
+        sites = await (options.secure ? secureSites(folder) : plainSites());
+        await show(sites, options);
+      } finally {
+        await sites?.close();
+        await rm(folder, { recursive: true });
+      }
+    });
+}
+
+async function show(sites: Sites, { secure, pcap, json }: Options): Promise<void> {
+  const timeline: Moment[] = [];
+  const capture = [pcapHeader()];
+  sites.branch.router.on('frame', (frame, direction, connection) => {
+    if (connection.direction === 'outgoing') capture.push(pcapRecord(Date.now(), direction, frame));
+  });
+  const size = await placeCall(sites, (moment) => {
+    timeline.push(moment);
+    if (!json)
+      print(`${String(moment.milliseconds).padStart(5)} ms  ${moment.side}  worker ${moment.worker}  ${moment.text}`);
+  });
+  if (pcap !== undefined) await writeFile(pcap, concat(...capture));
+  report(json, { timeline }, [
+    '',
+    `${size} bytes went there and back unchanged, ${secure ? 'encrypted' : 'at 64 kbit/s'}.`,
+  ]);
+}
