@@ -2,7 +2,7 @@
 import { parseAddress } from '../wire/ip/address.js';
 import type { Attribute } from './schema/attributes.js';
 import * as attributes from './schema/attributes.js';
-import type { Value, ValueType } from './schema/values.js';
+import { parsePorts, type Value, type ValueType } from './schema/values.js';
 
 /** The attributes that are set on an object, in normal form. */
 export type Values = Readonly<Record<string, Value>>;
@@ -18,7 +18,6 @@ export interface Definition {
   /** The attributes that, together, tell it from the others of its type. */
   readonly key: readonly string[];
   readonly attributes: Readonly<Record<string, Attribute>>;
-  readonly storedOnly?: true;
   readonly conflict?: (values: Values) => Conflict | undefined;
 }
 
@@ -51,6 +50,7 @@ const definitions = {
     about: 'Settings that its users inherit.',
     key: ['name'],
     attributes: attributes.usergroup,
+    conflict: bundleConflict,
   },
   users: {
     code: 4,
@@ -59,6 +59,7 @@ const definitions = {
       'Someone who dials in. Names, login names, subjects and static addresses are unique across users and targets.',
     key: ['name'],
     attributes: attributes.user,
+    conflict: bundleConflict,
   },
   targets: {
     code: 3,
@@ -66,6 +67,7 @@ const definitions = {
     about: 'A remote site that this host dials, or that dials in.',
     key: ['name'],
     attributes: attributes.target,
+    conflict: bundleConflict,
   },
   clis: {
     code: 6,
@@ -73,7 +75,6 @@ const definitions = {
     about: 'A caller number of one user or one target.',
     key: ['number'],
     attributes: attributes.cli,
-    storedOnly: true,
     conflict: ({ user, target }) => (!user === !target ? ['user', 'either a user or a target'] : undefined),
   },
   ipWanRoutes: {
@@ -82,7 +83,6 @@ const definitions = {
     about: 'A network behind a target.',
     key: ['route', 'target'],
     attributes: attributes.ipWanRoute,
-    storedOnly: true,
   },
   ipFilterSets: {
     code: 9,
@@ -90,7 +90,6 @@ const definitions = {
     about: 'A packet filter: ordered rules, of which the first that matches decides.',
     key: ['name'],
     attributes: attributes.ipFilterSet,
-    storedOnly: true,
   },
   ipFilterRules: {
     code: 10,
@@ -98,13 +97,49 @@ const definitions = {
     about: 'One rule of a filter set. In a file, rules stand in their order.',
     key: ['filterSet', 'name'],
     attributes: attributes.ipFilterRule,
-    storedOnly: true,
     conflict: ({ protocol, sourcePorts, destinationPorts }) =>
       (sourcePorts ?? destinationPorts) && protocol !== 'tcp' && protocol !== 'udp'
         ? ['protocol', 'tcp or udp, since the rule has ports']
         : undefined,
   },
+  ipMasqForwardSets: {
+    code: 11,
+    nwName: 'IPMasqForwardSet',
+    about: 'The services that can be reached through masquerading.',
+    key: ['name'],
+    attributes: attributes.ipMasqForwardSet,
+  },
+  ipMasqForwardRules: {
+    code: 12,
+    nwName: 'IPMasqForwardRule',
+    about: 'Ports that lead to a host behind masquerading. Of two rules for one port, the older wins.',
+    key: ['forwardSet', 'name'],
+    attributes: attributes.ipMasqForwardRule,
+    conflict: forwardConflict,
+  },
+  radiusServers: {
+    code: 13,
+    nwName: 'RADIUSServer',
+    about: 'A server that checks logins and keeps accounts.',
+    key: ['name'],
+    attributes: attributes.radiusServer,
+  },
 } satisfies Record<string, Definition>;
+
+/** An unset value is NaN, which conflicts with nothing. */
+function bundleConflict({ minChannels, maxChannels, dropChannelLoad, addChannelLoad }: Values): Conflict | undefined {
+  if (Number(minChannels) > Number(maxChannels)) return ['minChannels', 'no more than maxChannels'];
+  return Number(dropChannelLoad) >= Number(addChannelLoad)
+    ? ['dropChannelLoad', 'less than addChannelLoad']
+    : undefined;
+}
+
+function forwardConflict({ ports, internalPort }: Values): Conflict | undefined {
+  const { first = 0, last = 0 } = (typeof ports === 'string' && parsePorts(ports)) || {};
+  return Number(internalPort) + last - first > 0xffff
+    ? ['internalPort', 'a port with room above it for all the ports']
+    : undefined;
+}
 
 function rangeConflict(values: Values, first: string, last: string): Conflict | undefined {
   const [from, to] = [first, last].map((end) =>
@@ -126,7 +161,7 @@ export function isObjectType(name: unknown): name is ObjectType {
   return typeof name === 'string' && Object.hasOwn(schema, name);
 }
 
-/** A name or number; for a route or a filter rule, its two key attributes. */
+/** A name or number; for a route or a rule, its two key attributes. */
 export type Key = string | number | readonly string[];
 
 type AttributesOf<Type extends ObjectType> = (typeof definitions)[Type]['attributes'];

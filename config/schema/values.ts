@@ -1,4 +1,11 @@
-import { formatAddress, parseAddress } from '../../wire/ip/address.js';
+import {
+  formatAddress,
+  formatPrefix,
+  isUnicast,
+  parseAddress,
+  parseIpv6Address,
+  parsePrefix,
+} from '../../wire/ip/address.js';
 import { parseEndpoint } from '../endpoint.js';
 
 type Scalar = string | number | boolean;
@@ -21,7 +28,7 @@ export interface ValueType<T extends Value = Value> {
   readonly secret?: true;
 }
 
-export type ReferredType = 'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipFilterSets';
+export type ReferredType = 'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipFilterSets' | 'ipMasqForwardSets';
 
 export function isMap(input: unknown): input is Record<string, unknown> {
   if (typeof input !== 'object' || input === null) return false;
@@ -138,19 +145,54 @@ export function parseRoute(written: string): { address: number; mask: number; pr
   return { address: start, mask, prefixLength };
 }
 
+export const ipv6Address: ValueType<string> = formatted('an IPv6 address such as 2001:db8::1', (written) => {
+  const parsed = parseIpv6Address(written);
+  return parsed !== undefined && isUnicast(parsed) ? formatAddress(parsed) : undefined;
+});
+
+export const ipv6Prefix: ValueType<string> = formatted(
+  'an IPv6 network such as 2001:db8:1::/64, with no host bits set',
+  (written) => {
+    const parsed = parsePrefix(written);
+    return typeof parsed?.first === 'bigint' ? formatPrefix(parsed) : undefined;
+  },
+);
+
 export const route: ValueType<string> = {
-  ...formatted('an IPv4 network such as 192.0.2.0/24, with no host bits set', (written) => {
+  ...formatted('a network such as 192.0.2.0/24 or 2001:db8::/32, with no host bits set', (written) => {
     const parsed = parseRoute(written);
-    return parsed && `${formatAddress(parsed.address)}/${parsed.prefixLength}`;
+    return parsed ? `${formatAddress(parsed.address)}/${parsed.prefixLength}` : ipv6Prefix.read(written);
   }),
   nwType: 'IPRoute',
 };
 
-export const portRange: ValueType<string> = formatted('a port, or a range such as 1024-65535', (written) => {
+export function parsePorts(written: string): { first: number; last: number } | undefined {
   const [, from, to = from] = /^(\d+)(?: *\p{Pd} *(\d+))?$/u.exec(written) ?? [];
   const [first, last] = [Number(from), Number(to)];
-  if (!(first <= last && last <= 0xffff)) return undefined;
-  return first === last ? `${first}` : `${first}-${last}`;
+  return first <= last && last <= 0xffff ? { first, last } : undefined;
+}
+
+export const portRange: ValueType<string> = formatted('a port, or a range such as 1024-65535', (written) => {
+  const ports = parsePorts(written);
+  return ports && (ports.first === ports.last ? `${ports.first}` : `${ports.first}-${ports.last}`);
+});
+
+export const host: ValueType<string> = formatted('a host name or an IP address', (written) =>
+  /^\w[\w.-]*$/.test(written) || parseIpv6Address(written) !== undefined ? written : undefined,
+);
+
+export const interfaceName: ValueType<string> = formatted(
+  "a network interface's name, up to 15 letters, digits, - and _",
+  (written) => (/^[a-z][\w-]{0,14}$/i.test(written) ? written : undefined),
+);
+
+export const timeZone: ValueType<string> = formatted('an IANA time zone such as Europe/Berlin', (written) => {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone: written }).resolvedOptions();
+    return written;
+  } catch {
+    return undefined;
+  }
 });
 
 export const endpoint: ValueType<string> = formatted(

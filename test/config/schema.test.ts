@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { parseEndpoint } from '../../config/endpoint.js';
 import { nwAttributeName, nwAttributes, nwConstants } from '../../config/nw-names.js';
-import { readPatch, resolveController } from '../../config/schema/objects.js';
+import { applyPatch, readPatch, resolveController } from '../../config/schema/objects.js';
 import { parseRoute } from '../../config/schema/values.js';
 import { OBJECT_TYPES, schema } from '../../config/schema.js';
 import { documents } from '../../scripts/schema-documents.js';
@@ -31,6 +31,12 @@ describe('values', () => {
     ['ipWanRoutes', 'route', '0.0.0.0/0', '0.0.0.0/0'],
     ['ipFilterRules', 'sourcePorts', '1024 - 65535', '1024-65535'],
     ['ipFilterRules', 'sourcePorts', 80, '80'],
+    ['ipFilterRules', 'source', '2001:DB8:0:0::/48', '2001:db8::/48'],
+    ['ipWanRoutes', 'route', '::/0', '::/0'],
+    ['users', 'ipv6Prefix', '2001:db8::7', '2001:db8::7/128'],
+    ['product', 'ipv6Address', '2001:0db8:0:0:1:0:0:1', '2001:db8::1:0:0:1'],
+    ['product', 'timeZone', 'Asia/Kolkata', 'Asia/Kolkata'],
+    ['radiusServers', 'host', '::1', '::1'],
   ])('%s: %s reads %j as %j', (type, attribute, written, value) => {
     expect(readPatch(type, { [attribute]: written })).toEqual({ [attribute]: value });
   });
@@ -59,8 +65,28 @@ describe('values', () => {
     ['ipWanRoutes', 'route', '10.0.0.0/33'],
     ['ipWanRoutes', 'route', '10.0.0.0/255.0.255.0'],
     ['ipFilterRules', 'sourcePorts', '90-80'],
+    ['ipWanRoutes', 'route', '2001:db8::1/64'],
+    ['ipWanRoutes', 'route', '::/129'],
+    ['users', 'ipv6Prefix', '10.0.0.0/8'],
+    ['product', 'ipv6Address', 'ff02::1'],
+    ['product', 'timeZone', 'Europe/Atlantis'],
+    ['product', 'tunInterface', 'tun0\nlink del lo'],
+    ['product', 'tunInterface', 'sixteen-letters-'],
+    ['radiusServers', 'host', 'radius:1812'],
   ])('%s: %s refuses case %#', (type, attribute, written) => {
     expect(() => readPatch(type, { [attribute]: written })).toThrow(`${type}: ${attribute}: expected `);
+  });
+
+  it.each([
+    ['users', { minChannels: 3, maxChannels: 2 }, 'minChannels'],
+    ['usergroups', { dropChannelLoad: 50, addChannelLoad: 50 }, 'dropChannelLoad'],
+    [
+      'ipMasqForwardRules',
+      { forwardSet: 's', ports: '80-81', ipAddress: '10.0.0.1', internalPort: 65535 },
+      'internalPort',
+    ],
+  ])('%s: %j is a conflict', (type, values, attribute) => {
+    expect(() => applyPatch(type, {}, { name: 'a', ...values })).toThrow(`${attribute}: expected `);
   });
 
   it('has defaults that are values in normal form', () => {
