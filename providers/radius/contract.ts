@@ -1,0 +1,51 @@
+/** Who is on which line. */
+export interface RadiusCaller {
+  readonly login: string;
+  readonly controller: number;
+  readonly callingNumber: string;
+  readonly calledNumber: string;
+}
+
+export interface RadiusLogin extends RadiusCaller {
+  readonly proof:
+    | { readonly method: 'pap'; readonly password: Uint8Array }
+    | { readonly method: 'chap'; readonly id: number; readonly challenge: Uint8Array; readonly response: Uint8Array };
+}
+
+export interface RadiusVerdict {
+  readonly isAccepted: boolean;
+  /** Unset if the server leaves the choice to this host. */
+  readonly address?: string;
+  /** Seconds, never 0. */
+  readonly sessionTimeout?: number;
+  readonly idleTimeout?: number;
+  /** The server's own marks, which it wants back in the session's records. */
+  readonly class?: Uint8Array[];
+}
+
+export interface RadiusSession extends RadiusCaller {
+  readonly address: string;
+  readonly class?: Uint8Array[];
+}
+
+export interface RadiusOutcome {
+  /** A `LinkCause`, or `idle-timeout` or `session-timeout`. */
+  readonly cause: string;
+  readonly seconds: number;
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+}
+
+/** A session's Start, or with an outcome its Stop. */
+export interface RadiusRecord extends RadiusSession {
+  readonly sessionId: string;
+  readonly outcome?: RadiusOutcome;
+}
+
+/** Both methods reject if no server answers. */
+export interface RadiusProvider {
+  /** Wipes the password. */
+  authenticate(login: RadiusLogin): Promise<RadiusVerdict>;
+  /** `delay` is the seconds for which the record has waited. */
+  account(record: RadiusRecord, delay: number): Promise<void>;
+}
