@@ -86,7 +86,7 @@ export interface AddressPlan {
 export type LinkProgress =
   | { step: 'lcp-open' }
   | { step: 'certificates-exchanged'; subject: string }
-  /** With EAP, the name is the subject if the peer proved itself, and the peer's configured name if it accepted us. */
+  /** With EAP, the name is the peer's subject if it proved itself, and `localName` if it accepted us. */
   | { step: 'authenticated' | 'accepted'; method: AuthMethod; name: string }
   | { step: 'encrypted'; keySize: KeySize }
   | { step: 'key-changed'; direction: 'outgoing' | 'incoming' };
@@ -95,6 +95,8 @@ export type LinkProgress =
 export interface Identity {
   peer: Peer;
   authentication: AuthMethod | 'disabled';
+  /** Absent while packets pass in clear. */
+  encryption?: KeySize;
 }
 
 export interface Network extends Identity {
@@ -103,8 +105,6 @@ export interface Network extends Identity {
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
-  /** Absent if packets pass in clear. */
-  encryption?: KeySize;
 }
 
 /** Frames that an encrypted link has dropped. */

@@ -15,8 +15,8 @@ export interface Descriptor {
   readonly name: string;
   readonly protocol: number;
   readonly options: readonly OptionRule[];
-  /** Handlers for its codes above 7, called only in the Opened state. */
-  readonly codes?: Readonly<Record<number, (packet: ControlPacket) => void>>;
+  /** Handlers for its codes other than 1 to 7, called only in the Opened state. */
+  readonly codes?: Readonly<Partial<Record<number, (packet: ControlPacket) => void>>>;
   up(ours: Agreed, theirs: Agreed): void;
   down(): void;
   /** It will not open again by itself. May be called more than once. */

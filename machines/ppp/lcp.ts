@@ -2,15 +2,18 @@
 
 import { randomInt } from 'node:crypto';
 import { concat, EMPTY, equalBytes, u16be, u32be } from '../../wire/bytes.js';
-import { Code, type ControlPacket, field } from '../../wire/ppp/control.js';
+import { callerFirst, digest } from '../../wire/crypto/keys.js';
+import { Code, type ControlPacket, field, type Option } from '../../wire/ppp/control.js';
 import { type Compression, FRAME_HEADER, Protocol } from '../../wire/ppp/frame.js';
-import { type Methods, methodsToAccept, methodsToAsk } from './authentication/policy.js';
-import type { AuthMethod, LinkSettings } from './contract.js';
+import { VENDOR_SPECIFIC, vendorOption } from '../../wire/ppp/secure.js';
+import { type Methods, methodsToAccept, methodsToAsk, STRONGEST_FIRST } from './authentication/policy.js';
+import type { AuthMethod, CryptMode, LinkSettings } from './contract.js';
 import { ControlProtocol } from './control.js';
-import type { OptionRule } from './options.js';
+import { type Agreed, encodeAgreed, type OptionRule } from './options.js';
 import type { Port } from './port.js';
+import { modeToOffer } from './secure/offer.js';
 
-const Type = { mru: 1, accm: 2, authentication: 3, magic: 5, pfc: 7, acfc: 8 } as const;
+const Type = { secure: VENDOR_SPECIFIC, mru: 1, accm: 2, authentication: 3, magic: 5, pfc: 7, acfc: 8 } as const;
 const DEFAULT_MRU = 1500;
 const MIN_MRU = 128;
 const MAGIC_LENGTH = 4;
@@ -20,10 +23,21 @@ const CHAP_MD5 = 5;
 const METHOD_VALUES: Record<AuthMethod, Uint8Array> = {
   pap: field(2, Protocol.pap),
   chap: concat(field(2, Protocol.chap), Uint8Array.of(CHAP_MD5)),
+  eap: field(2, Protocol.eap),
 };
+const MODE_VALUES: Record<CryptMode, Uint8Array> = { step1: vendorOption(1), certificates: vendorOption(2) };
+
+export interface Agreement extends Methods {
+  /** Undefined unless both ends offer secure PPP in this mode. */
+  readonly crypt: CryptMode | undefined;
+  /** Covers the options of both directions. */
+  readonly transcript: Uint8Array;
+  readonly magic: Uint8Array;
+}
 
 export interface LcpUser {
-  up(methods: Methods): void;
+  up(agreement: Agreement): void;
+  vendorPacket(packet: ControlPacket): void;
   down(): void;
   finished(): void;
   protocolRejected(protocol: number): void;
@@ -31,6 +45,25 @@ export interface LcpUser {
 
 function methodIn(methods: readonly AuthMethod[], value: Uint8Array = EMPTY): AuthMethod | undefined {
   return methods.find((method) => equalBytes(METHOD_VALUES[method], value));
+}
+
+/** Any other implementation rejects it, and is then treated as if we had no crypt provider. */
+function secureRule(mode: CryptMode): OptionRule {
+  const ours = MODE_VALUES[mode];
+  return {
+    type: Type.secure,
+    name: 'Secure-PPP',
+    request: () => ours,
+    judge: (value) => (equalBytes(value, ours) ? 'ack' : 'reject'),
+  };
+}
+
+/** EAP goes only with certificates: another implementation would agree to it, and then not know our method. */
+function usable(methods: readonly AuthMethod[], request: readonly Option[]): AuthMethod[] {
+  const hasCertificates = request.some(
+    ({ type, value }) => type === Type.secure && equalBytes(value, MODE_VALUES.certificates),
+  );
+  return methods.filter((method) => method !== 'eap' || hasCertificates);
 }
 
 function mruRule({ mru, traits }: LinkSettings): OptionRule {
@@ -65,15 +98,20 @@ function accmRule(): OptionRule {
 
 /** If the peer refuses every method, LCP opens without one, and the authentication phase decides whether that will do. */
 function authenticationRule(settings: LinkSettings): OptionRule {
-  const untried = methodsToAsk(settings);
-  const acceptable = methodsToAccept(settings);
+  let untried = methodsToAsk(settings);
   const valueOfFirst = ([method]: readonly AuthMethod[]): Uint8Array | undefined => method && METHOD_VALUES[method];
   return {
     type: Type.authentication,
     name: 'Authentication-Protocol',
-    request: () => valueOfFirst(untried),
+    request: (earlier) => {
+      untried = usable(untried, earlier);
+      return valueOfFirst(untried);
+    },
     suggested: () => untried.shift(),
-    judge: (value) => (methodIn(acceptable, value) ? 'ack' : (valueOfFirst(acceptable) ?? 'reject')),
+    judge: (value, request) => {
+      const acceptable = usable(methodsToAccept(settings), request);
+      return methodIn(acceptable, value) ? 'ack' : (valueOfFirst(acceptable) ?? 'reject');
+    },
   };
 }
 
@@ -114,10 +152,12 @@ export class Lcp {
     user: LcpUser,
   ) {
     const { async } = settings.traits;
+    const mode = modeToOffer(settings);
     this.control = new ControlProtocol(port, {
       name: 'LCP',
       protocol: Protocol.lcp,
       options: [
+        ...(mode ? [secureRule(mode)] : []),
         mruRule(settings),
         ...(async ? [accmRule()] : []),
         authenticationRule(settings),
@@ -126,6 +166,7 @@ export class Lcp {
         ...(async ? [flagRule(Type.acfc, 'Address-and-Control-Field-Compression')] : []),
       ],
       codes: {
+        [VENDOR_SPECIFIC]: mode === 'certificates' ? (packet) => user.vendorPacket(packet) : undefined,
         [Code.protocolReject]: ({ data }) => {
           const protocol = u16be(data, 0);
           if (protocol === Protocol.lcp) this.control.rejected();
@@ -137,12 +178,8 @@ export class Lcp {
         [Code.discardRequest]: () => {},
       },
       up: (ours, theirs) => {
-        this.magic = ours.get(Type.magic) ?? field(MAGIC_LENGTH, 0);
-        this.compression = { addressAndControl: theirs.has(Type.acfc), protocol: theirs.has(Type.pfc) };
-        user.up({
-          inbound: methodIn(['chap', 'pap'], ours.get(Type.authentication)) ?? 'disabled',
-          outbound: methodIn(['chap', 'pap'], theirs.get(Type.authentication)) ?? 'disabled',
-        });
+        if (ours.has(Type.secure) === theirs.has(Type.secure)) user.up(this.adopt(ours, theirs));
+        else port.fail('negotiation-failed', 'the peer agreed to secure PPP in one direction only');
       },
       down: () => user.down(),
       failed: ({ cause, detail }) => port.fail(cause, detail),
@@ -162,6 +199,19 @@ export class Lcp {
 
   rejectProtocol(protocol: number, information: Uint8Array): void {
     this.control.send(Code.protocolReject, concat(field(2, protocol), information));
+  }
+
+  private adopt(ours: Agreed, theirs: Agreed): Agreement {
+    const { settings } = this;
+    this.magic = ours.get(Type.magic) ?? field(MAGIC_LENGTH, 0);
+    this.compression = { addressAndControl: theirs.has(Type.acfc), protocol: theirs.has(Type.pfc) };
+    return {
+      inbound: methodIn(STRONGEST_FIRST, ours.get(Type.authentication)) ?? 'disabled',
+      outbound: methodIn(STRONGEST_FIRST, theirs.get(Type.authentication)) ?? 'disabled',
+      crypt: ours.has(Type.secure) ? settings.crypt : undefined,
+      transcript: digest(...callerFirst(settings.role, ours, theirs).map(encodeAgreed)),
+      magic: this.magic,
+    };
   }
 
   private answerEcho({ id, data }: ControlPacket): void {

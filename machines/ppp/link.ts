@@ -1,32 +1,47 @@
-// One PPP link: joins the phases, LCP, authentication and the network layer, and sorts the frames among them.
+// One PPP link: joins the phases, LCP, CEP, authentication and the layers above, and sorts the frames among them.
 
 import { concat } from '../../wire/bytes.js';
 import { type ControlPacket, encodeControlFrame, PACKET_HEADER, parsePacket } from '../../wire/ppp/control.js';
 import { encodeFrame, type Frame, Protocol, parseFrame } from '../../wire/ppp/frame.js';
 import { errorText, type Stage } from '../stage.js';
 import { Authentication } from './authentication/authentication.js';
-import type { AuthMethod, LinkEnd, LinkHost, LinkSettings, Peer } from './contract.js';
-import { Lcp } from './lcp.js';
+import { STRONGEST_FIRST } from './authentication/policy.js';
+import type { AuthMethod, DropCounts, LinkEnd, LinkHost, LinkSettings, Peer } from './contract.js';
+import { type Agreement, Lcp } from './lcp.js';
 import { NetworkLayer } from './network.js';
 import { LINE_LOST, type PhaseDuties, phases } from './phases.js';
-import { Cast, type Port, type Send } from './port.js';
+import { Cast, type Port, type Send, type UpperLayer } from './port.js';
+import { Cep, type Certified } from './secure/cep.js';
+import { EncryptionLayer } from './secure/encryption.js';
+import { modeToOffer, shortfall } from './secure/offer.js';
 
 const DEFAULT_RESTART_TIMER = 3000;
 const LOCAL_REQUEST: LinkEnd = { cause: 'local-request', detail: 'closed at this end' };
 
 function authMethodOf(protocol: number): AuthMethod | undefined {
-  if (protocol === Protocol.pap) return 'pap';
-  return protocol === Protocol.chap ? 'chap' : undefined;
+  return STRONGEST_FIRST.find((method) => Protocol[method] === protocol);
+}
+
+/** What exists for as long as LCP stays open. */
+interface Established {
+  readonly agreement: Agreement;
+  readonly cep: Cep | undefined;
+  readonly authentication: Authentication;
+  certified?: Certified;
 }
 
 /** Used once: after `ended`, every method does nothing. The host may call any method from inside any callback. */
 export class PppLink {
+  private readonly settings: LinkSettings;
   private readonly port: Port;
   private readonly lcp: Lcp;
   private readonly network: NetworkLayer;
+  /** Only on a link that offers secure PPP. */
+  private readonly encryption: EncryptionLayer | undefined;
+  /** The lower of those two. */
+  private readonly above: UpperLayer;
   private raise: Send<typeof phases> | undefined;
-  /** Exists while LCP is open. */
-  private authentication: Authentication | undefined;
+  private established: Established | undefined;
   private peer: Peer | undefined;
   private isInNetworkPhase = false;
   private hasEnded = false;
@@ -38,9 +53,10 @@ export class PppLink {
   constructor(
     private readonly stage: Stage,
     private readonly address: string,
-    private readonly settings: LinkSettings,
+    settings: LinkSettings,
     private readonly host: LinkHost,
   ) {
+    this.settings = host.crypt ? settings : { ...settings, crypt: undefined };
     this.port = {
       cast: new Cast(stage, address, (error) => this.finish({ cause: 'crashed', detail: errorText(error) })),
       restartTimer: settings.restartTimer ?? DEFAULT_RESTART_TIMER,
@@ -49,18 +65,21 @@ export class PppLink {
       sendControl: (protocol, packet) => this.sendControl(protocol, packet),
       sendData: (protocol, packet) => this.transmit(encodeFrame(protocol, packet, this.lcp.compression)),
       fail: (cause, detail) => this.raise?.({ type: 'close', end: { cause, detail } }),
+      crash: (error) => this.crash(error),
     };
-    this.lcp = new Lcp(this.port, settings, {
-      up: (methods) => this.raise?.({ type: 'lcp.up', methods }),
+    this.lcp = new Lcp(this.port, this.settings, {
+      up: (agreement) => this.raise?.({ type: 'lcp.up', agreement }),
+      vendorPacket: (packet) => this.established?.cep?.receive(packet),
       down: () => this.raise?.({ type: 'lcp.down' }),
       finished: () => this.raise?.({ type: 'lcp.finished' }),
       protocolRejected: (protocol) => {
         const method = authMethodOf(protocol);
-        if (method) this.authentication?.protocolRejected(method);
-        else this.network.protocolRejected(protocol);
+        if (method) this.established?.authentication.protocolRejected(method);
+        else this.above.protocolRejected(protocol);
       },
     });
-    this.network = new NetworkLayer(this.port, {
+    this.encryption = this.createEncryption();
+    this.network = new NetworkLayer(this.encryption?.port ?? this.port, {
       planAddresses: (peer) => host.planAddresses(peer),
       packet: (packet) => host.packet(packet),
       up: (network) => {
@@ -72,6 +91,11 @@ export class PppLink {
         host.down();
       },
     });
+    this.above = this.encryption ?? this.network;
+  }
+
+  get dropped(): DropCounts {
+    return { altered: 0, replayed: 0, cleartext: 0, ...this.encryption?.dropped };
   }
 
   open(): void {
@@ -112,9 +136,54 @@ export class PppLink {
     else this.finish(LINE_LOST);
   }
 
-  /** Has a peer that proved itself by CHAP do so again. Failure closes the link. */
+  /** Has a peer that proved itself by CHAP or EAP do so again. Failure closes the link. */
   rechallenge(): void {
-    this.authentication?.rechallenge();
+    this.established?.authentication.rechallenge();
+  }
+
+  /** Starts a change of our outgoing key, which loses no packet. Failure closes the link. False if it has no key. */
+  rekey(): boolean {
+    return this.encryption?.rekey() ?? false;
+  }
+
+  private createEncryption(): EncryptionLayer | undefined {
+    const { settings, host } = this;
+    if (!host.crypt || !modeToOffer(settings)) return undefined;
+    return new EncryptionLayer(this.port, {
+      crypt: host.crypt,
+      progress: (step) => host.progress(step),
+      above: () => this.network,
+      terms: () => {
+        const { agreement, certified } = this.established ?? {};
+        if (!agreement?.crypt) return undefined;
+        return { role: settings.role, subject: certified?.subject, transcript: (certified ?? agreement).transcript };
+      },
+    });
+  }
+
+  private establish(agreement: Agreement): Established {
+    const { port, settings, host } = this;
+    const onCertified = (certified: Certified): void => {
+      established.certified = certified;
+      host.progress({ step: 'certificates-exchanged', subject: certified.subject });
+      this.raise?.({ type: 'certified' });
+    };
+    const crypt = agreement.crypt === 'certificates' ? host.crypt : undefined;
+    const established: Established = {
+      agreement,
+      cep: crypt && new Cep(port, settings, crypt, agreement, onCertified),
+      authentication: new Authentication({ port, settings, host }, agreement, this.peer, (identity) =>
+        this.raise?.({ type: 'authenticated', identity }),
+      ),
+    };
+    return established;
+  }
+
+  /** Closes the link if it cannot give this peer the security that is configured. */
+  private admits(peer: Peer): boolean {
+    const end = shortfall(this.settings, peer, this.established?.agreement.crypt);
+    if (end) this.port.fail(end.cause, end.detail);
+    return !end;
   }
 
   private dispatch(bytes: Uint8Array): void {
@@ -135,9 +204,9 @@ export class PppLink {
     if (protocol === Protocol.lcp || method) {
       const packet = parsePacket(information);
       if (!packet) this.port.cast.debug('malformed packet discarded', { protocol });
-      else if (method) this.authentication?.receive(method, packet);
+      else if (method) this.established?.authentication.receive(method, packet);
       else this.lcp.control.receive(packet);
-    } else if (this.authentication && !this.network.receive(frame) && this.isInNetworkPhase) {
+    } else if (this.established && !this.above.receive(frame) && this.isInNetworkPhase) {
       this.lcp.rejectProtocol(protocol, information);
     }
   }
@@ -159,7 +228,7 @@ export class PppLink {
   }
 
   private duties(): PhaseDuties {
-    const { port, settings, host, lcp, network } = this;
+    const { port, settings, host, lcp, above } = this;
     return {
       openLcp: () => {
         lcp.control.open();
@@ -167,23 +236,29 @@ export class PppLink {
       },
       // The peer learns the cause, but never the detail.
       closeLcp: ({ cause }) => lcp.control.close(cause),
-      startAuthentication: (methods) => {
+      prepareUpperLayers: (agreement) => {
         host.progress({ step: 'lcp-open' });
-        this.authentication = new Authentication({ port, settings, host }, methods, this.peer, (identity) =>
-          this.raise?.({ type: 'authenticated', identity }),
-        );
-        this.authentication.start();
+        this.established = this.establish(agreement);
+      },
+      exchangeCertificates: () => this.established?.cep?.start(),
+      startAuthentication: () => {
+        // A caller finds out before it has given a password away.
+        if (settings.role === 'caller' && !this.admits(settings.peer)) return;
+        this.established?.authentication.start(this.established.certified);
       },
       startNetwork: (identity) => {
+        if (!this.admits(identity.peer)) return;
         this.isInNetworkPhase = true;
-        network.lowerUp(identity).catch((error: unknown) => this.crash(error));
+        above.lowerUp(identity);
       },
       stopUpperLayers: () => {
-        this.peer ??= this.authentication?.peer;
-        this.authentication?.end();
-        this.authentication = undefined;
+        const { cep, authentication } = this.established ?? {};
+        this.peer ??= authentication?.peer;
+        cep?.end();
+        authentication?.end();
+        this.established = undefined;
         this.isInNetworkPhase = false;
-        network.lowerDown();
+        above.lowerDown();
       },
       sendEcho: () => {
         if (lcp.sendEcho()) this.missedEchoes++;
@@ -212,7 +287,7 @@ export class PppLink {
     };
     this.port.cast.dismiss(() => {
       // A crash of the phase machine skips its exit actions.
-      attempt(() => this.network.lowerDown());
+      attempt(() => this.above.lowerDown());
       attempt(() => this.host.ended(end));
     });
   }

@@ -7,10 +7,10 @@ import { errorText } from '../stage.js';
 import type { AddressPlan, Identity, LinkHost, Peer } from './contract.js';
 import { ControlProtocol } from './control.js';
 import { IpcpOptions } from './ipcp.js';
-import type { Port } from './port.js';
+import type { Port, UpperLayer } from './port.js';
 
 /** It knows only a `Port`, so it does not care how many lines are below it. */
-export class NetworkLayer {
+export class NetworkLayer implements UpperLayer {
   /** Set while the layer below is up. */
   private identity: Identity | undefined;
   private hasAskedForPlan = false;
@@ -24,20 +24,9 @@ export class NetworkLayer {
     private readonly host: Pick<LinkHost, 'planAddresses' | 'up' | 'down' | 'packet'>,
   ) {}
 
-  async lowerUp(identity: Identity): Promise<void> {
+  lowerUp(identity: Identity): void {
     this.identity = identity;
-    if (!this.hasAskedForPlan) {
-      this.hasAskedForPlan = true;
-      const plan = await this.host.planAddresses(identity.peer).catch((error: unknown) => {
-        this.port.fail('no-address', errorText(error));
-      });
-      if (plan) this.openIpcp(identity.peer, plan);
-    }
-    if (!this.identity || !this.ipcp) return;
-    this.ipcp.up();
-    const { early } = this;
-    this.early = undefined;
-    if (early) this.receiveIpcp(early);
+    this.startIpcp(identity.peer).catch((error: unknown) => this.port.crash(error));
   }
 
   lowerDown(): void {
@@ -48,7 +37,6 @@ export class NetworkLayer {
     this.shut();
   }
 
-  /** False if the protocol is not one of ours. */
   receive({ protocol, information }: Frame): boolean {
     if (protocol === Protocol.ip) {
       if (this.isUp) this.host.packet(information);
@@ -66,6 +54,21 @@ export class NetworkLayer {
 
   protocolRejected(protocol: number): void {
     if (this.identity && (protocol === Protocol.ip || protocol === Protocol.ipcp)) this.ipcp?.rejected();
+  }
+
+  private async startIpcp(peer: Peer): Promise<void> {
+    if (!this.hasAskedForPlan) {
+      this.hasAskedForPlan = true;
+      const plan = await this.host.planAddresses(peer).catch((error: unknown) => {
+        this.port.fail('no-address', errorText(error));
+      });
+      if (plan) this.openIpcp(peer, plan);
+    }
+    if (!this.identity || !this.ipcp) return;
+    this.ipcp.up();
+    const { early } = this;
+    this.early = undefined;
+    if (early) this.receiveIpcp(early);
   }
 
   private receiveIpcp(information: Uint8Array): void {

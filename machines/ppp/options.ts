@@ -14,12 +14,12 @@ export interface OptionRule {
   readonly name: string;
   /** Of the value; left out if it varies. */
   readonly length?: number;
-  /** What we ask for. Undefined leaves the option out. */
-  request(): Uint8Array | undefined;
+  /** What we ask for. Undefined leaves the option out. `earlier` are the options before it in the request. */
+  request(earlier: readonly Option[]): Uint8Array | undefined;
   /** The peer would rather that we asked for this. */
   suggested?(value: Uint8Array): void;
-  /** The peer asks for this. */
-  judge(value: Uint8Array): Judgement;
+  /** The peer asks for this, as one option of `request`. */
+  judge(value: Uint8Array, request: readonly Option[]): Judgement;
   /** The peer left the option out: a value with which to prompt it. */
   prompt?(naksSent: number): Uint8Array | undefined;
 }
@@ -29,6 +29,10 @@ export type Agreed = ReadonlyMap<number, Uint8Array>;
 
 function agreed(data: Uint8Array): Agreed {
   return new Map(parseOptions(concat(data))?.map(({ type, value }) => [type, value]));
+}
+
+export function encodeAgreed(options: Agreed): Uint8Array {
+  return encodeOptions([...options].map(([type, value]) => ({ type, value })));
 }
 
 /** Both sides' positions in one protocol's negotiation. */
@@ -43,17 +47,19 @@ export class Bargain {
   disputed: readonly string[] = [];
 
   private naksSent = 0;
-  private readonly rejected = new Set<number>();
+  /** The value that we had asked for, by type. An option whose value changes for another reason is tried again. */
+  private readonly rejected = new Map<number, Uint8Array>();
   private outstanding: { id: number; options: readonly Option[] } | undefined;
 
   constructor(private readonly rules: readonly OptionRule[]) {}
 
   /** Our next Configure-Request. From now on, replies to earlier ones are stale. */
   request(id: number): ControlPacket {
-    const options = this.rules.flatMap((rule) => {
-      const value = this.rejected.has(rule.type) ? undefined : rule.request();
-      return value ? [{ type: rule.type, value }] : [];
-    });
+    const options: Option[] = [];
+    for (const rule of this.rules) {
+      const [value, rejected] = [rule.request(options), this.rejected.get(rule.type)];
+      if (value && !(rejected && equalBytes(value, rejected))) options.push({ type: rule.type, value });
+    }
     this.outstanding = { id, options };
     return { code: Code.configureRequest, id, data: encodeOptions(options) };
   }
@@ -71,7 +77,8 @@ export class Bargain {
       this.naksReceived = 0;
     } else if (code === Code.configureReject) {
       if (options.length === 0 || !options.every(wasAsked)) return false;
-      for (const { type } of options) this.rejected.add(type);
+      for (const { type, value } of asked)
+        if (options.some((option) => option.type === type)) this.rejected.set(type, value);
     } else {
       this.takeNak(options.filter(wasAsked));
     }
@@ -87,7 +94,7 @@ export class Bargain {
     const rejects: Option[] = [];
     const naks: Option[] = [];
     for (const option of options) {
-      const judgement = this.ruleFor(option)?.judge(option.value) ?? 'reject';
+      const judgement = this.ruleFor(option)?.judge(option.value, options) ?? 'reject';
       if (judgement === 'ack') continue;
       if (judgement === 'reject' || !mayNak) rejects.push(option);
       else naks.push({ type: option.type, value: judgement });

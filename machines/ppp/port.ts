@@ -3,8 +3,9 @@
 import type { AnyActorRef, AnyStateMachine, EventFromLogic, InputFrom } from 'xstate';
 import { asBuffer } from '../../wire/bytes.js';
 import type { ControlPacket } from '../../wire/ppp/control.js';
+import type { Frame } from '../../wire/ppp/frame.js';
 import type { LogFields, Stage } from '../stage.js';
-import type { LinkCause } from './contract.js';
+import type { Identity, LinkCause } from './contract.js';
 
 /** The layer below, as a control protocol sees it. Nothing in it is tied to a single line. */
 export interface Port {
@@ -18,6 +19,17 @@ export interface Port {
   sendData(protocol: number, packet: Uint8Array): void;
   /** Closes the link. The first cause stands. */
   fail(cause: LinkCause, detail: string): void;
+  /** Ends the link over an error that was thrown outside its actors. */
+  crash(error: unknown): void;
+}
+
+/** A layer on a `Port`, as the one below it sees it. */
+export interface UpperLayer {
+  lowerUp(identity: Identity): void;
+  lowerDown(): void;
+  /** False if the protocol is unknown, and so earns a Protocol-Reject. */
+  receive(frame: Frame): boolean;
+  protocolRejected(protocol: number): void;
 }
 
 /** Sends to an actor, unless that has ended. */
@@ -56,6 +68,10 @@ export class Cast {
 
   debug(message: string, fields: LogFields): void {
     this.stage.log('debug', message, { link: this.address, ...fields });
+  }
+
+  warn(message: string, fields: LogFields): void {
+    this.stage.log('warn', message, { link: this.address, ...fields });
   }
 
   unexpected(actor: string, event: string): void {

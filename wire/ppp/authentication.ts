@@ -1,20 +1,25 @@
-// PAP (RFC 1334 section 2.2) and CHAP (RFC 1994 section 4), in one vocabulary.
+// PAP (RFC 1334 section 2.2), CHAP (RFC 1994 section 4) and EAP (RFC 3748 section 4), in one vocabulary.
 
 import { createHash } from 'node:crypto';
 import { concat, u8 } from '../bytes.js';
 import type { ControlPacket } from './control.js';
 
-type Method = 'pap' | 'chap';
+type Method = 'pap' | 'chap' | 'eap';
+
+/** After its type octet, each is laid out like CHAP. Our signature has the type that is kept for experiments. */
+const EapType = { md5: 4, signature: 255 } as const;
 
 /** The most that a length octet can count: PAP's name and password, and CHAP's value. */
 export const MAX_COUNTED = 255;
 
-/** A proof is PAP's Authenticate-Request, whose value is the password, or CHAP's Response. */
+/** A proof is PAP's Authenticate-Request, whose value is the password, or a Response. */
 export interface Credential {
   readonly kind: 'challenge' | 'proof';
   readonly id: number;
   readonly name: Uint8Array;
   readonly value: Uint8Array;
+  /** EAP only: the proof is a signature, not a hash of the password. */
+  readonly isSigned?: boolean;
 }
 
 export interface Verdict {
@@ -29,6 +34,7 @@ export type AuthMessage = Credential | Verdict;
 const KINDS: Record<Method, readonly AuthMessage['kind'][]> = {
   pap: ['proof', 'success', 'failure'],
   chap: ['challenge', 'proof', 'success', 'failure'],
+  eap: ['challenge', 'proof', 'success', 'failure'],
 };
 
 function counted(bytes: Uint8Array): Uint8Array[] {
@@ -48,6 +54,11 @@ export function parseAuth(method: Method, { code, id, data }: ControlPacket): Au
     // Some peers leave out PAP's message, length octet and all.
     return { kind, id, text: method === 'pap' ? data.subarray(1, 1 + u8(data, 0)) : data };
   }
+  if (method === 'eap') {
+    const isSigned = u8(data, 0) === EapType.signature;
+    const fields = isSigned || u8(data, 0) === EapType.md5 ? splitCounted(data.subarray(1)) : undefined;
+    return fields?.head.length ? { kind, id, value: fields.head, name: fields.rest, isSigned } : undefined;
+  }
   const first = splitCounted(data);
   if (first === undefined) return undefined;
   if (method === 'chap') return first.head.length > 0 ? { kind, id, value: first.head, name: first.rest } : undefined;
@@ -56,6 +67,10 @@ export function parseAuth(method: Method, { code, id, data }: ControlPacket): Au
 }
 
 function fieldsOf(method: Method, message: AuthMessage): Uint8Array[] {
+  if (method === 'eap') {
+    if ('text' in message) return [];
+    return [Uint8Array.of(message.isSigned ? EapType.signature : EapType.md5), ...fieldsOf('chap', message)];
+  }
   if ('text' in message) return method === 'pap' ? counted(message.text) : [message.text];
   const { name, value } = message;
   return method === 'pap' ? [...counted(name), ...counted(value)] : [...counted(value), name];

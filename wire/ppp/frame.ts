@@ -2,7 +2,16 @@
 
 import { allocate, setU16be, u8, u16be } from '../bytes.js';
 
-export const Protocol = { ip: 0x0021, ipcp: 0x8021, lcp: 0xc021, pap: 0xc023, chap: 0xc223 } as const;
+export const Protocol = {
+  ip: 0x0021,
+  encrypted: 0x0053,
+  ipcp: 0x8021,
+  ecp: 0x8053,
+  lcp: 0xc021,
+  pap: 0xc023,
+  chap: 0xc223,
+  eap: 0xc227,
+} as const;
 
 /** Address, control and protocol, uncompressed. */
 export const FRAME_HEADER = 4;

@@ -3,6 +3,7 @@
 import { parseAuth } from '../../../wire/ppp/authentication.js';
 import type { ControlPacket } from '../../../wire/ppp/control.js';
 import type { AuthMethod, Identity, Peer } from '../contract.js';
+import type { Certified } from '../secure/cep.js';
 import { Inbound, type Surroundings } from './inbound.js';
 import { Outbound } from './outbound.js';
 import type { Methods } from './policy.js';
@@ -10,6 +11,7 @@ import type { Methods } from './policy.js';
 export class Authentication {
   private readonly inbound: Inbound;
   private readonly outbound: Outbound | undefined;
+  private certified: Certified | undefined;
   private proven: Peer | undefined;
   private isAccepted: boolean;
   private isComplete = false;
@@ -24,7 +26,7 @@ export class Authentication {
     this.inbound = new Inbound(around, inbound, earlier, (peer) => this.peerProven(peer));
     this.isAccepted = outbound === 'disabled';
     if (outbound !== 'disabled')
-      this.outbound = new Outbound(around, outbound, (name) => this.accepted(outbound, name));
+      this.outbound = new Outbound(around, outbound, (method, name) => this.accepted(method, name));
   }
 
   /** The peer, once it has proved itself. */
@@ -32,11 +34,12 @@ export class Authentication {
     return this.proven;
   }
 
-  start(): void {
+  start(certified: Certified | undefined): void {
     const { settings } = this.around;
-    this.inbound.signal('start');
+    this.certified = certified;
+    this.inbound.start(certified);
     // A caller knows whom it has dialled. An answerer gives nothing away until the caller has proved itself.
-    if (settings.role === 'caller') this.outbound?.release(settings.peer);
+    if (settings.role === 'caller') this.outbound?.release(settings.peer, certified);
   }
 
   rechallenge(): void {
@@ -51,7 +54,7 @@ export class Authentication {
   receive(method: AuthMethod, packet: ControlPacket): void {
     const message = parseAuth(method, packet);
     if (message?.kind === 'proof') {
-      if (this.inbound.method === method) this.inbound.receive(method, message);
+      if (this.inbound.method === method) this.inbound.receive(message);
     } else if (message && this.outbound?.method === method) {
       if ('text' in message) this.outbound.receiveVerdict(message);
       else if (!this.inbound.isOurChallenge(message.value)) this.outbound.receiveChallenge(message);
@@ -67,10 +70,11 @@ export class Authentication {
   }
 
   private peerProven(peer: Peer): void {
-    const { method } = this.inbound;
+    const method = this.inbound.proofMethod;
+    const name = (method === 'eap' ? peer.subject : undefined) ?? peer.inboundName;
     this.proven = peer;
-    if (method !== 'disabled') this.around.host.progress({ step: 'authenticated', method, name: peer.inboundName });
-    this.outbound?.release(peer);
+    if (method !== 'disabled') this.around.host.progress({ step: 'authenticated', method, name });
+    this.outbound?.release(peer, this.certified);
     this.completeIfContent();
   }
 
@@ -83,6 +87,6 @@ export class Authentication {
   private completeIfContent(): void {
     if (this.isComplete || !this.proven || !this.isAccepted) return;
     this.isComplete = true;
-    this.onComplete({ peer: this.proven, authentication: this.inbound.method });
+    this.onComplete({ peer: this.proven, authentication: this.inbound.proofMethod });
   }
 }

@@ -1,8 +1,9 @@
-// The side that makes the peer prove itself, by PAP (RFC 1334) or CHAP (RFC 1994).
+// The side that makes the peer prove itself, by PAP (RFC 1334), CHAP (RFC 1994) or EAP (RFC 3748).
 
 import { fromPromise, setup } from 'xstate';
+import type { AuthMethod } from '../contract.js';
 
-/** Milliseconds for the host to find a peer and its password. */
+/** Milliseconds for the host to find a peer and its password, or to verify a signature. */
 const LOOKUP_TIMEOUT = 25_000;
 
 /** Proofs and passwords stay behind these functions, out of the machine's events and context. */
@@ -19,7 +20,7 @@ export interface AuthenticatorDuties {
 }
 
 interface Input {
-  method: 'pap' | 'chap' | 'disabled';
+  method: AuthMethod | 'disabled';
   duties: AuthenticatorDuties;
   restartTimer: number;
   /** Milliseconds for the peer to send its proof. */
@@ -35,7 +36,7 @@ export const authenticator = setup({
   },
   guards: {
     needsProof: ({ context }) => context.method !== 'disabled',
-    isChap: ({ context }) => context.method === 'chap',
+    hasChallenges: ({ context }) => context.method === 'chap' || context.method === 'eap',
   },
   actors: { check: fromPromise(({ input }: { input: AuthenticatorDuties }) => input.check()) },
   actions: {
@@ -53,7 +54,7 @@ export const authenticator = setup({
   initial: 'idle',
   on: { end: '.ended', '*': { actions: 'unexpected' } },
   states: {
-    idle: { on: { start: [{ guard: 'needsProof', target: 'asking' }, { target: 'checking' }] } },
+    idle: { on: { start: [{ guard: 'needsProof', target: 'asking' }, { target: 'checking' }], proof: {} } },
     asking: {
       on: { proof: 'checking' },
       after: { patience: { target: 'failed', actions: { type: 'fail', params: 'the peer sent no proof in time' } } },
@@ -74,7 +75,14 @@ export const authenticator = setup({
       after: {
         lookup: {
           target: 'failed',
-          actions: ['sendFailure', { type: 'fail', params: 'the password lookup timed out' }],
+          actions: [
+            'sendFailure',
+            {
+              type: 'fail',
+              params: ({ context }) =>
+                `the ${context.method === 'eap' ? 'check of the proof' : 'password lookup'} timed out`,
+            },
+          ],
         },
       },
     },
@@ -82,7 +90,7 @@ export const authenticator = setup({
       on: {
         // Our Success was lost.
         proof: { actions: 'sendSuccess' },
-        rechallenge: { guard: 'isChap', target: 'asking', actions: 'forgetChallenges' },
+        rechallenge: { guard: 'hasChallenges', target: 'asking', actions: 'forgetChallenges' },
       },
     },
     failed: { type: 'final' },

@@ -1,4 +1,4 @@
-// The side that proves itself to the peer, by PAP (RFC 1334) or CHAP (RFC 1994).
+// The side that proves itself to the peer, by PAP (RFC 1334), CHAP (RFC 1994) or EAP (RFC 3748).
 
 import { assign, fromPromise, setup } from 'xstate';
 
@@ -7,9 +7,9 @@ const PATIENCE = 60_000;
 
 /** Challenges and passwords stay behind these functions, out of the machine's events and context. */
 export interface SupplicantDuties {
-  /** PAP speaks first; CHAP needs a challenge. */
+  /** PAP speaks first; CHAP and EAP need a challenge. */
   canProve(): boolean;
-  /** Fetches the password and sends the proof, unless aborted by then. Resolves to what prevented it. */
+  /** Fetches the password or a signature, and sends the proof, unless aborted by then. Resolves to what prevented it. */
   prove(signal: AbortSignal): Promise<string | undefined>;
   succeeded(): void;
   failed(detail: string): void;

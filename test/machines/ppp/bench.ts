@@ -7,7 +7,8 @@ import { Stage } from '../../../machines/stage.js';
 import { parseAddress } from '../../../wire/ip/address.js';
 import { SimulatedClock } from '../../support/clock.js';
 
-export const [LCP, PAP, CHAP, IPCP, IP] = ['c021', 'c023', 'c223', '8021', '0021'];
+export const [LCP, PAP, CHAP, EAP] = ['c021', 'c023', 'c223', 'c227'];
+export const [IPCP, IP, ECP, ENCRYPTED] = ['8021', '0021', '8053', '0053'];
 export const [REQUEST, ACK, NAK, REJECT, TERMINATE, TERMINATE_ACK, CODE_REJECT] = [1, 2, 3, 4, 5, 6, 7];
 export const [PROTOCOL_REJECT, ECHO, ECHO_REPLY] = [8, 9, 10];
 export const [CHALLENGE, RESPONSE, SUCCESS, FAILURE] = [1, 2, 3, 4];
