@@ -7,6 +7,7 @@ import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
 import { addDemo } from './demo/command.js';
 import { examples } from './options.js';
+import { addPki } from './pki.js';
 import { addServe } from './serve.js';
 import { addSteering } from './steer.js';
 
@@ -18,7 +19,7 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addConfig, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addConfig, addPki, addDecode]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

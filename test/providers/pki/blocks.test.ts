@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { findBlocks, toPem } from '../../../providers/pki/blocks.js';
+import { seeded } from '../../support/random.js';
+
+const der = Buffer.from(seeded(3).bytes(200));
+const headers = ['Proc-Type: 4,ENCRYPTED', 'DEK-Info: AES-128-CBC,00FF00FF00FF00FF00FF00FF00FF00FF'];
+const pem = toPem('X509 CRL', der) + toPem('RSA PRIVATE KEY', der, headers);
+
+test.each([
+  ['as written', pem],
+  ['with CRLF', pem.replaceAll('\n', '\r\n')],
+  ['with CR', pem.replaceAll('\n', '\r')],
+  ['with a byte-order mark', `\ufeff${pem}`],
+  ['in UTF-16LE', Buffer.from(`\ufeff${pem}`, 'utf16le')],
+  ['in UTF-16BE', Buffer.from(`\ufeff${pem}`, 'utf16le').swap16()],
+  ['indented and spaced out', pem.replaceAll('\n', ' \t\n\n\u00a0  ')],
+  ['on one line', pem.replaceAll('\n', ' ')],
+  ['after text in a code page', Buffer.from(`0 Grüße\n${pem}`, 'latin1')],
+  ['beside a request', toPem('CERTIFICATE REQUEST', der) + pem],
+])('PEM is read %s', (_, content) => {
+  expect(findBlocks('file', Buffer.from(content))).toMatchObject([
+    { kind: 'revocation list', der, headers: [] },
+    { kind: 'private key', der, headers },
+  ]);
+});
+
+test.each([
+  ['the revocation list at line 1 has no END line', pem.replace('-----END X509 CRL-----', '')],
+  ['the private key at line 17 has no BEGIN line', pem.replace('-----BEGIN RSA', '--BEGIN RSA')],
+  ['the private key at line 8 is not in base64', pem.replace('\n\n', '\n\n> ')],
+])('damage is named without its content: %s', (message, text) => {
+  expect(() => findBlocks('file', Buffer.from(text))).toThrow(new Error(message));
+});

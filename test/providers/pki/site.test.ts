@@ -1,0 +1,41 @@
+import { readFileSync } from 'node:fs';
+import { expect, test, vi } from 'vitest';
+import { Asn1, sequence, Tag } from '../../../providers/pki/asn1.js';
+import * as certificates from '../../../providers/pki/certificate.js';
+import { buildName } from '../../../providers/pki/names.js';
+import { centreKey, DAY, makePki, siteKeys } from '../../support/pki.js';
+
+test('the remembered certificates are bounded, and forgetting one makes room', async () => {
+  const site = await (await makePki()).site('a');
+  const provider = await site.open();
+  // Thousands of real certificates would take too long to sign.
+  const sample = certificates.readCertificate(site.certificate('dsa'));
+  using _ = vi.spyOn(certificates, 'readCertificate').mockImplementation((der) => ({
+    ...sample,
+    subject: { ...sample.subject, text: `CN=${Buffer.from(der).toString()}` },
+  }));
+  const receive = (number) => provider.receiveCertificate(Buffer.from(`${number}`)).verdict;
+
+  for (let number = 0; number < 4096; number++) receive(number);
+  expect(() => receive(4096)).toThrow('4096 certificates are in use already');
+  expect(receive(7)).toBe('accepted');
+  await provider.forgetCertificate('CN=7', 'dsa');
+  expect(receive(4096)).toBe('accepted');
+});
+
+test("a PEM certificate inside a name is not taken for the certificate's own content", async () => {
+  const site = await (await makePki()).site('a');
+  const pem = Asn1.primitive(Tag.utf8String, Buffer.from(`\n${readFileSync(site.file('centre.pem'), 'utf8')}`));
+  const { dsa } = await siteKeys('a');
+  const request = {
+    key: dsa,
+    usages: ['digitalSignature'],
+    notBefore: new Date(),
+    notAfter: new Date(Date.now() + DAY),
+  };
+  const commonName = buildName('x').at(0).at(0).at(0);
+  const name = sequence(Asn1.constructed(Tag.set, [sequence(commonName, pem)]));
+  const issuer = { name: buildName('Test centre'), key: centreKey('Test centre') };
+  // The hidden certificate's own name is short, so reading that instead would succeed.
+  expect(() => certificates.buildCertificate(issuer, { ...request, name })).toThrow('a name is longer than 1024');
+});
