@@ -4,6 +4,7 @@ import { Contents, EMPTY_PRODUCT } from './contents.js';
 import { ConfigFile, exportDocument } from './document.js';
 import { type ConfigDraft, Draft } from './draft.js';
 import { ConfigError, messageOf } from './errors.js';
+import { checkUnlocked } from './locks.js';
 import { ConfigReader, type ConfigView } from './reader.js';
 import { beganAgain, restoration } from './recovery.js';
 import { keyOf } from './schema/objects.js';
@@ -85,15 +86,23 @@ export class ConfigDatabase extends ConfigReader implements Config {
     return (await this.#commit(change)).result;
   }
 
-  /** Fails as `transaction` would on the present copy, but changes nothing. */
-  check(change: (draft: Draft) => unknown): void {
-    Draft.rehearse(this.#contents, change);
+  /** Fails as `import` would on the present copy, but changes nothing. */
+  check(file: ConfigFile, { replace = false } = {}): void {
+    try {
+      Draft.rehearse(this.#contents, (draft) => file.applyTo(draft, this.#contents, replace));
+    } catch (error) {
+      throw file.locate(error);
+    }
   }
 
-  async import(source: ConfigDocument | ConfigFile, { replace = false } = {}): Promise<ConfigChange[]> {
+  /** `obeyLocks` is for the user's tools, which the NW API's locks bind. */
+  async import(
+    source: ConfigDocument | ConfigFile,
+    { replace = false, obeyLocks = false } = {},
+  ): Promise<ConfigChange[]> {
     const file = source instanceof ConfigFile ? source : new ConfigFile(source);
     try {
-      return (await this.#commit((draft) => file.applyTo(draft, this.#contents, replace))).changes;
+      return (await this.#commit((draft) => file.applyTo(draft, this.#contents, replace), obeyLocks)).changes;
     } catch (error) {
       throw file.locate(error);
     }
@@ -147,13 +156,14 @@ export class ConfigDatabase extends ConfigReader implements Config {
     return done;
   }
 
-  #commit<T>(change: (draft: Draft) => T): Promise<{ result: T; changes: ConfigChange[] }> {
+  #commit<T>(change: (draft: Draft) => T, obeyLocks = false): Promise<{ result: T; changes: ConfigChange[] }> {
     return this.#inTurn(async () => {
       const deadline = performance.now() + MAX_CONTENTION_MS;
       do {
         await this.#catchUp();
         const { result, update } = Draft.rehearse(this.#contents, change);
         if (!update) return { result, changes: [] };
+        if (obeyLocks) checkUnlocked(this.#contents, update);
         if (await this.#store.commit(this.#contents, update)) return { result, changes: this.#apply(update) };
         await sleep(Math.random() * 10);
       } while (performance.now() < deadline);

@@ -10,6 +10,8 @@ export type ConfigErrorKind =
   /** The deletion of an object to which another still refers. */
   | 'stillReferenced'
   | 'notFound'
+  /** A change by the user's tools that the NW API has forbidden. */
+  | 'locked'
   /** The store cannot be reached, read or written. */
   | 'store';
 

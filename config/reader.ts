@@ -1,7 +1,7 @@
 import { formatAddress, parseAddress } from '../wire/ip/address.js';
 import { type Contents, EMPTY_PRODUCT, term } from './contents.js';
-import { readKey, withDefaults } from './schema/objects.js';
-import { type ConfigObject, type Key, type ObjectType, schema } from './schema.js';
+import { type Patch, readKey, withDefaults } from './schema/objects.js';
+import { type ConfigObject, type Key, type ObjectType, schema, type Values } from './schema.js';
 import { type Flags, PRODUCT_ID, type StoredObject } from './store/store.js';
 
 export type PeerType = 'users' | 'targets';
@@ -58,6 +58,12 @@ export class ConfigReader implements ConfigView {
     return this.#contents.all(term.type(type)).map((object) => this.resolve<Type>(object));
   }
 
+  /** An object as it would read after a patch, whole or not. Without an ID, a new one. */
+  preview(type: ObjectType, id: number | undefined, patch: Patch): Values | undefined {
+    const before = id === undefined ? {} : this.#contents.objects.get(id)?.values;
+    return before && this.#filledIn(type, { ...before, ...patch });
+  }
+
   /** Who logs in under this name. With no name: the oldest user who needs no authentication. */
   findLogin(login: string | undefined): Login | undefined {
     const terms = login === undefined ? this.#termsForMethod('users', 'disabled') : [term.login(login)];
@@ -103,9 +109,12 @@ export class ConfigReader implements ConfigView {
   }
 
   protected resolve<Type extends ObjectType>({ id, type, values }: StoredObject): ConfigObject<Type> {
-    const group =
-      typeof values.usergroup === 'string' ? this.#contents.find('usergroups', values.usergroup) : undefined;
-    return { id, ...withDefaults(type, values, group?.values) } as ConfigObject<Type>;
+    return { id, ...this.#filledIn(type, values) } as ConfigObject<Type>;
+  }
+
+  #filledIn(type: ObjectType, own: Patch): Values {
+    const group = typeof own.usergroup === 'string' ? this.#contents.find('usergroups', own.usergroup) : undefined;
+    return withDefaults(type, own, group?.values);
   }
 
   /** A target that is not authenticated cannot dial in. */

@@ -1,16 +1,18 @@
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 import { InvalidArgumentError, Option } from 'commander';
+import { defaultStateDir } from '../state-folder.js';
 
 export function stateDirOption(): Option {
-  const base = process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state');
   return new Option('--state-dir <dir>', "the daemon's state folder")
     .env('CAPITAN_STATE_DIR')
-    .default(join(base, 'capitan'), '~/.local/state/capitan');
+    .default(defaultStateDir(), '~/.local/state/capitan');
 }
 
 export function redisOption(): Option {
   return new Option('--redis <url>', 'keep the configuration in this Redis').env('CAPITAN_REDIS');
+}
+
+export function replaceOption(): Option {
+  return new Option('--replace', 'also remove what the file leaves out, except passwords');
 }
 
 export function jsonOption(): Option {

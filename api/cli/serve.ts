@@ -2,19 +2,23 @@ import { type Command, Option } from 'commander';
 import { deferred } from '../../actors/deferred.js';
 import { createLog, escapeControls, formatRecord, LOG_LEVELS, type LogRecord } from '../../actors/log.js';
 import { MODULES, type Module } from '../../actors/modules.js';
+import type { KeyAccess } from '../../actors/providers/key-store.js';
 import { MAX_WORKERS } from '../../actors/threads/pool.js';
 import { readConfigFile } from '../../config/file.js';
 import type { LogLevel } from '../../machines/stage.js';
 import { start } from '../start.js';
-import { examples, redisOption, stateDirOption, wholeNumber } from './options.js';
+import { examples, redisOption, replaceOption, stateDirOption, wholeNumber } from './options.js';
 import { print } from './output.js';
 
 interface ServeOptions {
   readonly config?: string;
+  readonly replace?: boolean;
   readonly stateDir: string;
   readonly redis?: string;
   readonly workers?: number;
   readonly driver?: string[];
+  readonly pkcs11Module?: string;
+  readonly pkcs11Token?: string;
   readonly fritzbox?: string;
   readonly rcapi?: string;
   readonly modules?: Module[];
@@ -27,6 +31,7 @@ export function addServe(program: Command): void {
     .command('serve')
     .description('run the daemon; it prints "capitan ready" once it takes calls')
     .option('--config <file>', 'a YAML or JSON file to merge into the stored configuration')
+    .addOption(replaceOption())
     .addOption(stateDirOption())
     .addOption(redisOption())
     .option('--workers <n>', 'worker threads (default: one for each processor, up to 4)', wholeNumber(0, MAX_WORKERS))
@@ -34,6 +39,8 @@ export function addServe(program: Command): void {
       ...(all ?? []),
       path,
     ])
+    .option('--pkcs11-module <file>', "use the key store's private keys on a smart card; its PIN is in CAPITAN_PIN")
+    .option('--pkcs11-token <label>', 'the smart card to use, if there are several')
     .option('--fritzbox <host:port>', "serve remote CAPI for libcapi20's fritzbox module; it has no login")
     .option('--rcapi <host:port>', "serve remote CAPI for libcapi20's rcapi module; it has no login")
     .addOption(new Option('--modules <module...>', 'start only these').choices(MODULES))
@@ -48,6 +55,7 @@ export function addServe(program: Command): void {
 
 async function serve(options: ServeOptions): Promise<void> {
   const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, modules, logLevel } = options;
+  if (options.replace && options.config === undefined) throw new Error('--replace needs a file, given with --config');
   const stopped = deferred<string>();
   // A second signal finds no handler, and ends the process at once.
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopped.resolve(signal));
@@ -55,8 +63,11 @@ async function serve(options: ServeOptions): Promise<void> {
   const log = (record: LogRecord): void => void process.stderr.write(`${format(record)}\n`);
   const config = options.config === undefined ? undefined : await readConfigFile(options.config);
   const { runtime, system } = await start(
-    { stateDir, redis, workers, drivers, fritzbox, rcapi, logLevel, log },
-    { modules, prepare: async (database) => config && database.import(config) },
+    { stateDir, redis, workers, drivers, fritzbox, rcapi, logLevel, log, keys: keyAccess(options) },
+    {
+      modules,
+      prepare: async (database) => config && database.import(config, { replace: options.replace, obeyLocks: true }),
+    },
   );
   void system.modules.untilStopped(MODULES).then(() => stopped.resolve('every module was stopped'));
   const say = createLog(logLevel, log);
@@ -64,6 +75,15 @@ async function serve(options: ServeOptions): Promise<void> {
   print('capitan ready');
   say('info', 'stopping', { because: await stopped.promise });
   await runtime.close();
+}
+
+/** Secrets come from the environment, since other users can read a command line. */
+function keyAccess({ pkcs11Module: module, pkcs11Token: token }: ServeOptions): KeyAccess {
+  const { CAPITAN_PASSPHRASE: passphrase, CAPITAN_PIN: pin } = process.env;
+  if (module === undefined && token !== undefined) throw new Error('--pkcs11-token needs --pkcs11-module');
+  if (module === undefined) return { passphrase };
+  if (!pin) throw new Error("--pkcs11-module needs the smart card's PIN in CAPITAN_PIN");
+  return { passphrase, smartCard: { module, pin, token } };
 }
 
 function formatJson({ time, level, message, fields }: LogRecord): string {

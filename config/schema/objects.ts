@@ -75,8 +75,8 @@ export function withDefaults(type: ObjectType, own: Patch, inherited: Values = {
   const { attributes } = schema[type];
   const values: Record<string, Value> = {};
   for (const name in attributes) {
-    const { default: fallback, defaultFrom } = attributes[name] ?? {};
-    const value = own[name] ?? inherited[name] ?? (defaultFrom ? own[defaultFrom] : fallback);
+    const { default: fallback, defaultFrom, required } = attributes[name] ?? {};
+    const value = required ? own[name] : (own[name] ?? inherited[name] ?? (defaultFrom ? own[defaultFrom] : fallback));
     if (value !== undefined && value !== null) values[name] = value;
   }
   return values;

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { ConfigFile } from '../../config/document.js';
 import { MAX_OBJECTS } from '../../config/draft.js';
 import { isReserved } from '../../config/reader.js';
 import { seeded } from '../support/random.js';
@@ -165,9 +166,9 @@ describe('a transaction', () => {
 
   it('can be tried without effect', async () => {
     const database = await openWith(site);
-    database.check(creating('users', { name: 'bob' }));
+    database.check(new ConfigFile({ users: [{ name: 'bob' }] }));
     expect(database.get('users', 'bob')).toBeUndefined();
-    expect(() => database.check(creating('users', { name: 'alice' }))).toThrow('already taken by users "alice"');
+    expect(() => database.check(new ConfigFile({ targets: [{ name: 'alice' }] }))).toThrow('taken by users "alice"');
   });
 
   it('refuses an async function, and a draft used late', async () => {

@@ -122,12 +122,13 @@ describe('NW names', () => {
   });
 });
 
-describe('generated documents (npx tsx scripts/schema-documents.ts)', () => {
+describe('generated documents (npm run generate)', () => {
   const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 
   it('are current', () => {
     const unpadded = (page) => page.replace(/([ -])\1+/g, '$1');
-    expect(unpadded(read('docs/schema.md'))).toBe(unpadded(documents.referencePage));
-    expect(JSON.parse(read('config.schema.json'))).toEqual(JSON.parse(documents.jsonSchema));
+    expect(unpadded(read('docs/schema.md'))).toBe(unpadded(documents['docs/schema.md']));
+    expect(JSON.parse(read('config.schema.json'))).toEqual(JSON.parse(documents['config.schema.json']));
+    expect(read('api/nw/schema-constants.ts')).toBe(documents['api/nw/schema-constants.ts']);
   });
 });

@@ -1,0 +1,80 @@
+// How C's parameters and return values look in JavaScript.
+import { ConfigError, messageOf } from '../../config/errors.js';
+import {
+  AVMNW_ERROR,
+  AVMNW_ERROR_CONFIG,
+  AVMNW_ERROR_DB,
+  AVMNW_ERROR_NOTFOUND,
+  AVMNW_ERROR_PARAM,
+  AVMNW_OK,
+} from './constants.js';
+
+export type BOOL = boolean | 0 | 1;
+
+/** What every function resolves to. `message` says why `result` is not AVMNW_OK. */
+export type NwResult<Outputs = unknown> = { result: number; message?: string } & Partial<Outputs>;
+
+/** A text as far as it fits, and the bytes that all of it needs with a terminating zero. */
+export interface SizedText {
+  value: string;
+  size: number;
+}
+
+/** Ends a function with this return value. */
+export class NwError extends Error {
+  constructor(
+    readonly result: number,
+    message: string,
+    /** An output parameter that is set in spite of the error. */
+    readonly value?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Runs a function's body, which gives its outputs or throws. */
+export async function resultOf<Outputs>(body: () => Promise<Outputs>): Promise<NwResult<Outputs>> {
+  try {
+    return { result: AVMNW_OK, ...(await body()) };
+  } catch (error) {
+    const outputs: Partial<Outputs> = {};
+    const value = error instanceof NwError && error.value !== undefined && { value: error.value };
+    return { result: codeOf(error), message: messageOf(error), ...outputs, ...value };
+  }
+}
+
+function codeOf(error: unknown): number {
+  if (error instanceof NwError) return error.result;
+  if (!(error instanceof ConfigError)) return AVMNW_ERROR;
+  if (error.kind === 'store') return AVMNW_ERROR_DB;
+  return error.kind === 'notFound' ? AVMNW_ERROR_NOTFOUND : AVMNW_ERROR_CONFIG;
+}
+
+export function illegal(parameter: string, expected: string): NwError {
+  return new NwError(AVMNW_ERROR_PARAM, `${parameter}: expected ${expected}`);
+}
+
+export function readBool(parameter: string, given: unknown): boolean {
+  if (typeof given === 'boolean' || given === 0 || given === 1) return Boolean(given);
+  throw illegal(parameter, 'true, false, 0 or 1');
+}
+
+export function readUnsigned(parameter: string, given: unknown): number {
+  if (typeof given === 'number' && given === given >>> 0) return given;
+  throw illegal(parameter, 'a whole number from 0 to 4294967295');
+}
+
+export function readText(parameter: string, given: unknown): string {
+  if (typeof given === 'string') return given;
+  throw illegal(parameter, 'a string');
+}
+
+/** A buffer of so many bytes, or of any size: a function that fills it. It cuts between characters. */
+export function readBuffer(parameter: string, given: unknown): (text: string) => SizedText {
+  const maxSize = given === undefined ? Infinity : readUnsigned(parameter, given);
+  return (text) => {
+    const size = Buffer.byteLength(text) + 1;
+    const room = new Uint8Array(Math.max(Math.min(size, maxSize) - 1, 0));
+    return { value: text.slice(0, new TextEncoder().encodeInto(text, room).read), size };
+  };
+}

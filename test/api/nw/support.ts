@@ -1,0 +1,124 @@
+import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { afterAll, beforeAll, describe, expect, onTestFinished, vi } from 'vitest';
+import { connectLocally } from '../../../actors/local-socket.js';
+import * as NW from '../../../api/nw/index.js';
+import { open } from '../../config/support.js';
+import { REDIS, startRedis } from '../../peers/redis.js';
+import { describeWithPeer } from '../../peers/require.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+export const OK = { result: NW.AVMNW_OK };
+export const gives = (value) => ({ result: NW.AVMNW_OK, value });
+export const fails = (name, more = {}) => ({ result: NW[`AVMNW_${name}`], message: expect.any(String), ...more });
+
+/** A registered client, which unregisters when the test ends. */
+export async function registered(options) {
+  const nw = NW.createNwApi(options);
+  await nw.AVMNW_Register();
+  onTestFinished(async () => void (await nw.AVMNW_Unregister()));
+  return nw;
+}
+
+/** A client with the configuration open, and a second view of the store, which holds `document`. */
+export async function opened({ options }, document = {}) {
+  const database = await open(options);
+  await database.import(document);
+  const nw = await registered(options);
+  await nw.AVMNW_Config_Open();
+  const stored = async (type, key) => {
+    await database.sync();
+    return database.get(type, key);
+  };
+  return { nw, database, stored };
+}
+
+/** The suite gets a function that makes an empty store: its `options`, and `spoil` to make it unreadable. */
+export function describeOnEachStore(name, suite) {
+  describe(`${name}, in a file`, () =>
+    suite(() => {
+      const stateDir = scratchFolder();
+      return { options: { stateDir }, spoil: () => writeFileSync(join(stateDir, 'configuration.db.json'), '{') };
+    }));
+  describeWithPeer(`${name}, in Redis`, REDIS, () => {
+    let server;
+    beforeAll(async () => void (server = await startRedis()));
+    afterAll(() => server.close());
+    suite(() => {
+      const prefix = randomUUID();
+      return {
+        options: { stateDir: scratchFolder(), redis: `${server.url}?prefix=${prefix}` },
+        spoil: () => server.command('HSET', `${prefix}config`, 'format', '99'),
+      };
+    });
+  });
+}
+
+/** Runs one of the project's scripts, which is killed when the test ends. */
+export function runScript(path, words = [], env = {}) {
+  const script = fileURLToPath(new URL(`../../../${path}`, import.meta.url));
+  const loader = fileURLToPath(new URL('../../support/loader.js', import.meta.url));
+  const child = spawn(process.execPath, ['--import', loader, script, ...words], {
+    env: {
+      ...process.env,
+      CAPITAN_REDIS: undefined,
+      CAPITAN_STATE_DIR: undefined,
+      XDG_STATE_HOME: scratchFolder(),
+      ...env,
+    },
+  });
+  const output = { stdout: '', stderr: '' };
+  for (const name in output) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
+  const kill = (signal = 'SIGKILL') => {
+    child.kill(signal);
+    return ended;
+  };
+  onTestFinished(async () => void (await kill()));
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  return { stdin: child.stdin, ended, kill, nextLine: async () => (await lines.next()).value };
+}
+
+/** A registered client in a second process. `call('Config_Open')` gives the result. */
+export function otherClient(options) {
+  const script = runScript('test/api/nw/other-client.ts', [JSON.stringify(options)]);
+  const call = async (...words) => {
+    script.stdin.write(`${JSON.stringify(words)}\n`);
+    return Number(await script.nextLine());
+  };
+  return { ...script, call };
+}
+
+/** The process ID of the daemon that a client has started, which is killed when the test ends. */
+export async function adoptDaemon(nw, modules = NW.eProductModulesAll) {
+  const { value } = await nw.AVMNW_Module_GetStatus(modules);
+  const pid = Number(/^process (\d+)/.exec(value.szRunInfo)[1]);
+  onTestFinished(() => void (isAlive(pid) && process.kill(pid, 'SIGKILL')));
+  return pid;
+}
+
+export function isAlive(pid) {
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Asks a provider as a runtime would. */
+export async function asRuntime(stateDir, kind) {
+  const peer = await connectLocally(stateDir, kind.name, () => {});
+  onTestFinished(() => peer.close());
+  return peer.ask(kind);
+}
+
+/** Leaves sockets and their events alone. */
+export function fakeTimeouts() {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+}
