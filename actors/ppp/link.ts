@@ -16,6 +16,7 @@ import { type ConnectionEnd, type LinkOrder, PACKET_QUEUE_LIMIT, ROUTER } from '
 
 /** Milliseconds for the last frames, such as a Terminate-Ack, to leave before the hang-up. */
 const LAST_FRAMES_LIMIT = 1000;
+const DROP_REPORT_INTERVAL = 1000;
 
 type Router = MethodsOf<typeof ROUTER>;
 
@@ -32,6 +33,8 @@ export class LinkActor {
   private isLinkOver = false;
   private isCallOver = false;
   private lastFramesTimer: unknown;
+  private dropsTimer: unknown;
+  private reportedDrops = 0;
   /** Bytes from the router that it still counts as queued. */
   private unreported = 0;
 
@@ -61,6 +64,7 @@ export class LinkActor {
         this.capture('received', frame);
         if (this.link) this.link.receive(frame);
         else this.earlyFrames.push(frame);
+        this.reportDrops();
         return this.link !== undefined;
       },
       sent: () => (this.isLinkOver ? this.hangUpWhenDrained() : this.reportDrained()),
@@ -142,6 +146,19 @@ export class LinkActor {
     this.told.drained(this.order.id, bytes);
   }
 
+  private reportDrops(): void {
+    const counts = this.link?.dropped;
+    const total = counts ? counts.altered + counts.replayed + counts.cleartext : 0;
+    if (!counts || total === this.reportedDrops || this.dropsTimer !== undefined) return;
+    this.reportedDrops = total;
+    this.told.dropped(this.order.id, counts);
+    if (this.isCallOver) return;
+    this.dropsTimer = this.context.stage.clock.setTimeout(() => {
+      this.dropsTimer = undefined;
+      this.reportDrops();
+    }, DROP_REPORT_INTERVAL);
+  }
+
   private linkEnded(end: LinkEnd): void {
     this.isLinkOver = true;
     this.end ??= end;
@@ -157,6 +174,9 @@ export class LinkActor {
   private callEnded({ reason }: CallOutcome): void {
     this.isCallOver = true;
     this.context.stage.clock.clearTimeout(this.lastFramesTimer);
+    this.context.stage.clock.clearTimeout(this.dropsTimer);
+    this.dropsTimer = undefined;
+    this.reportDrops();
     this.link?.lineLost();
     const why = describeInfo(reason);
     const end = this.end ?? { cause: 'call-failed', detail: why };

@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { parseEcho } from '../../../wire/ip/icmp.js';
+import { makePki } from '../../support/pki.js';
+import { ping } from '../../support/ppp.js';
+import { leftovers } from '../../support/runtime.js';
+import { certified, twoSites } from '../../support/secure.js';
+
+const soon = (check) => vi.waitFor(check, { timeout: 30_000 });
+const MARK = Buffer.from('a mark in plain text');
+
+async function pair(more = {}) {
+  const pki = await makePki();
+  return { pki, ours: await pki.site('branch', more), theirs: await pki.site('office') };
+}
+
+async function pingOffice({ branch, office }, sequence = 1) {
+  await soon(() => expect(office.router.connections().map(({ state }) => state)).toContain('up'));
+  const replied = once(branch.router, 'packet');
+  branch.router.send(ping('192.0.2.10', '192.0.2.1', MARK, sequence));
+  expect(parseEcho((await replied)[0])).toMatchObject({ sequence, data: new Uint8Array(MARK) });
+}
+
+/** The provider, and the list of what it is asked to forget. */
+function watched(provider) {
+  const forgotten = [];
+  const forgetCertificate = (...name) => forgotten.push(name.join(' ')) && provider.forgetCertificate(...name);
+  return { forgotten, provider: { ...provider, forgetCertificate } };
+}
+
+test('two sites with key stores on workers prove themselves, and no plaintext is on the line', async () => {
+  const { ours, theirs } = await pair();
+  const options = { workers: 1 };
+  const sites = await twoSites({
+    branch: { ...certified(ours, theirs), options },
+    office: { ...certified(theirs, ours), options },
+  });
+  const frames = [];
+  sites.branch.router.on('frame', (frame) => frames.push(frame));
+  expect(await sites.branch.router.dial('office')).toMatchObject({ authentication: 'eap', encryption: 256 });
+  await pingOffice(sites);
+  expect(sites.office.router.connections()).toMatchObject([{ peer: 'branch', authentication: 'eap', encryption: 256 }]);
+  expect(Buffer.concat(frames).includes('branch')).toBe(true);
+  expect(Buffer.concat(frames).includes(MARK)).toBe(false);
+  expect((await sites.office.status()).actors).toContain('worker/1/crypt-provider');
+});
+
+test('a new key under traffic loses no packet', async () => {
+  const { ours, theirs } = await pair();
+  const sites = await twoSites({ branch: certified(ours, theirs), office: certified(theirs, ours) });
+  const { router } = sites.branch;
+  await router.dial('office');
+  await pingOffice(sites);
+  const changes = [];
+  router.on('progress', (_, step) => step.step === 'key-changed' && changes.push(step.direction));
+  const replies = [];
+  let sent = 0;
+  const send = () => router.send(ping('192.0.2.10', '192.0.2.1', MARK, ++sent));
+  router.on('packet', (packet) => replies.push(parseEcho(packet).sequence) && changes.length < 2 && send());
+  for (let count = 0; count < 10; count++) send();
+  router.rekey('office');
+  sites.office.router.rekey();
+  await soon(() => expect([changes.length, replies.length]).toEqual([2, sent]));
+  expect(replies).toEqual(replies.map((_, index) => index + 1));
+  expect(new Set(changes)).toEqual(new Set(['incoming', 'outgoing']));
+});
+
+test('a certificate is forgotten once, when the last connection that needs it has ended', async () => {
+  const { ours, theirs } = await pair();
+  const sites = await twoSites({ branch: certified(ours, theirs), office: certified(undefined, ours) });
+  const second = (await twoSites({ branch: { ...certified(ours, theirs), line: sites.line } })).branch;
+  const { provider, forgotten } = watched(await theirs.open());
+  await sites.office.providers.crypt(provider);
+  await Promise.all([sites.branch.router.dial('office'), second.router.dial('office')]);
+  await second.router.hangUp('office');
+  await soon(() => expect(sites.office.ends).toHaveLength(1));
+
+  // The remaining connection still needs the certificate for this.
+  const changed = once(sites.office.router, 'progress');
+  sites.office.router.rekey();
+  expect([(await changed)[1].step, forgotten]).toEqual(['key-changed', []]);
+  await sites.branch.router.hangUp('office');
+  await soon(() => expect(forgotten).toEqual([`${ours.subject} rsa`, `${ours.subject} dsa`]));
+  await sites.office.close();
+  expect(forgotten).toHaveLength(2);
+});
+
+test('a worker that dies has its certificates forgotten', async () => {
+  const { ours, theirs } = await pair();
+  const sites = await twoSites({
+    branch: certified(ours, theirs),
+    office: { ...certified(undefined, ours), options: { workers: 1 } },
+  });
+  const { provider, forgotten } = watched(await theirs.open());
+  await sites.office.providers.crypt(provider);
+  const channel = new BroadcastChannel(randomUUID());
+  onTestFinished(() => channel.close());
+  await sites.office.capi.spawn(new URL('../../fixtures/modules/saboteur.ts', import.meta.url), { data: channel.name });
+  await sites.branch.router.dial('office');
+  channel.postMessage('exits');
+  await soon(() => expect(forgotten).toHaveLength(2));
+});
+
+describe('the office refuses', () => {
+  test.each([
+    ['an expired certificate', 'certificate-invalid', /expired/, (pki) => pki.expiredSite('branch')],
+    ['a foreign one', 'certificate-invalid', /issued by CN=Foreign centre/, (pki) => pki.foreignSite('branch')],
+    ['a revoked one', 'certificate-invalid', /revoked/, (pki) => pki.revokedSite('branch')],
+    ['one of another group', 'certificate-rejected', /group/, (pki) => pki.site('branch', { group: 'guests' })],
+    ['one with another subject', 'wrong-subject', /CN=mallory/, (pki) => pki.site('mallory', { group: 'staff' })],
+  ])('%s', async (_, cause, detail, makeSite) => {
+    const pki = await makePki();
+    const theirs = await pki.site('office', { group: 'staff' });
+    const ours = await makeSite(pki);
+    const expected = cause === 'wrong-subject' ? { subject: 'CN=branch' } : ours;
+    const office = {
+      ...certified(theirs, expected),
+      product: { keyStore: theirs.folder, closedUserGroups: 'staff, others' },
+    };
+    const sites = await twoSites({ branch: certified(undefined, theirs), office });
+    await sites.branch.providers.crypt(await ours.open());
+    await expect(sites.branch.router.dial('office')).rejects.toThrow('cannot connect');
+    await soon(() => expect(sites.office.ends).toMatchObject([{ cause, detail: expect.stringMatching(detail) }]));
+    expect(await leftovers(sites.office)).toEqual([]);
+  });
+});
+
+test('a target that needs a provider says so when there is none, and works once the key store is configured', async () => {
+  const { ours, theirs } = await pair();
+  const sites = await twoSites({ branch: certified(undefined, theirs), office: certified(theirs, ours) });
+  await expect(sites.branch.router.dial('office')).rejects.toThrow('provider');
+  expect(sites.branch.ends).toMatchObject([{ cause: 'no-provider' }]);
+  await sites.branch.config.import({ product: { keyStore: ours.folder } });
+  await soon(() => expect(sites.branch.logged('key store open')).toHaveLength(1));
+  await expect(sites.branch.providers.crypt(await ours.open())).rejects.toThrow('another crypt provider is registered');
+  expect(await sites.branch.router.dial('office')).toMatchObject({ encryption: 256 });
+});
+
+test('encrypted keys need their passphrase, which is never logged', async () => {
+  const { ours, theirs } = await pair({ passphrase: 'open sesame' });
+  await expect(twoSites({ branch: certified(ours, theirs) })).rejects.toThrow('passphrase');
+  const { branch } = await twoSites({
+    branch: { ...certified(ours, theirs), options: { keys: { passphrase: 'open sesame' } } },
+  });
+  expect(branch.logged('key store open')).toHaveLength(1);
+  expect(JSON.stringify(branch.logs)).not.toContain('sesame');
+});
