@@ -1,7 +1,15 @@
 // What a PPP link needs from the runtime that hosts it, and what it reports back.
 
-/** From the weakest to the strongest. EAP is a signature under the peer's DSA certificate. */
-export type AuthMethod = 'pap' | 'chap' | 'eap';
+/**
+ * From the weakest to the strongest, but for `eapMd5` (RFC 3748's MD5-Challenge), which is as strong as CHAP.
+ * `eap` is a signature under the peer's DSA certificate.
+ */
+export type AuthMethod = 'pap' | 'chap' | 'eapMd5' | 'eap';
+
+/** What a peer has sent to show that it knows its password. */
+export type Proof =
+  | { readonly method: 'pap'; readonly password: Uint8Array }
+  | { readonly method: 'chap'; readonly id: number; readonly challenge: Uint8Array; readonly response: Uint8Array };
 
 /** Bits of a Twofish key. */
 export type KeySize = 128 | 192 | 256;
@@ -49,6 +57,15 @@ export interface Peer {
   /** Our outgoing key is changed after so many bytes of packets, and after so many seconds; 0 or absent: never. */
   rekeyBytes?: number;
   rekeySeconds?: number;
+  /** Several of its links may form one bundle (RFC 1990). */
+  multilink?: boolean;
+  /** Van Jacobson compression of TCP headers. */
+  headerCompression?: boolean;
+  /** CCP with Deflate. */
+  dataCompression?: boolean;
+  ipv6?: boolean;
+  /** Where `LinkHost.password` has none for it, `LinkHost.verify` judges its proof. */
+  isExternal?: boolean;
 }
 
 export type LinkSettings = {
@@ -56,6 +73,8 @@ export type LinkSettings = {
   localName: string;
   traits: LineTraits;
   mru: number;
+  /** Our endpoint discriminator, of class 1: at most 20 bytes. */
+  endpoint: Uint8Array;
   /** Milliseconds before a request is sent again; 3000 by default. */
   restartTimer?: number;
   /** The mode of the crypt provider behind `LinkHost.crypt`; absent if there is none. */
@@ -68,6 +87,8 @@ export type LinkSettings = {
       methods: readonly (AuthMethod | 'disabled')[];
       /** Some configured peer has outbound credentials. */
       canAuthenticate: boolean;
+      /** Some configured peer may bundle its links. */
+      multilink: boolean;
     }
 );
 
@@ -105,6 +126,10 @@ export interface Network extends Identity {
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
+  /** IPv6CP is open. `up` comes again when this or `compression` changes. */
+  hasIpv6: boolean;
+  /** Whether each is in use, in either direction. */
+  compression: { headers: boolean; data: boolean };
 }
 
 /** Frames that an encrypted link has dropped. */
@@ -180,10 +205,18 @@ export type LinkCause =
   | 'key-exchange-failed'
   | 'rekey-failed'
   | 'no-address'
+  /** The router's reasons to clear or refuse a link. */
+  | 'short-hold'
+  | 'budget-spent'
+  | 'not-needed'
+  | 'no-channel'
+  | 'session-timeout'
   | 'crashed';
 
 export interface LinkEnd {
   cause: LinkCause;
   /** Says why, for people. */
   detail: string;
+  /** The text of the peer's Terminate-Request, shortened. Capitan puts its cause there. */
+  peerText?: string;
 }
