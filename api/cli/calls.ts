@@ -50,5 +50,16 @@ function callRow(call: CallRecord): (string | number)[] {
   // Swedish writes a local time as ISO 8601 does.
   const started = new Date(call.startedAt).toLocaleString('sv');
   const seconds = call.wasConnected ? Math.round(call.seconds) : '-';
-  return [started, peer, direction, controller, number || '-', seconds, units, bytesSent, bytesReceived, detail || cause];
+  return [
+    started,
+    peer,
+    direction,
+    controller,
+    number || '-',
+    seconds,
+    units,
+    bytesSent,
+    bytesReceived,
+    detail || cause,
+  ];
 }

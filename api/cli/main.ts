@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { escapeControls } from '../../actors/log.js';
 import { errorText } from '../../machines/stage.js';
 import { VERSION } from '../version.js';
+import { addCalls } from './calls.js';
 import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
 import { addDemo } from './demo/command.js';
@@ -19,7 +20,7 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addConfig, addPki, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addCalls, addConfig, addPki, addDecode]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

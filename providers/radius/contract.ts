@@ -41,11 +41,3 @@ export interface RadiusRecord extends RadiusSession {
   readonly sessionId: string;
   readonly outcome?: RadiusOutcome;
 }
-
-/** Both methods reject if no server answers. */
-export interface RadiusProvider {
-  /** Wipes the password. */
-  authenticate(login: RadiusLogin): Promise<RadiusVerdict>;
-  /** `delay` is the seconds for which the record has waited. */
-  account(record: RadiusRecord, delay: number): Promise<void>;
-}
