@@ -82,6 +82,9 @@ export class BudgetKeeper {
     this.isClosed = true;
     this.config.off('change', this.reviewSoon);
     for (const spender of this.spenders) this.release(spender);
+    // Also without a call: a state saved by a clock that ran ahead would otherwise be counted down anew at each start.
+    this.advance();
+    this.store?.save(this.usage.saved);
     await this.store?.flush();
   }
 

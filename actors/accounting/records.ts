@@ -110,7 +110,7 @@ function parse(line: string): unknown {
 
 function isRecord(data: unknown): data is CallRecord {
   if (!isMap(data) || data.format !== FORMAT) return false;
-  const texts = [data.startedAt, data.direction, data.number, data.cause, data.detail];
+  const texts = [data.startedAt, data.direction, data.number, data.cause, data.detail, data.peer ?? ''];
   const numbers = [data.connection, data.controller, data.seconds, data.units, data.bytesSent, data.bytesReceived];
   return texts.every((text) => typeof text === 'string') && numbers.every(Number.isFinite);
 }

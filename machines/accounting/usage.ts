@@ -20,12 +20,19 @@ export interface SavedUsage {
 
 const UNUSED: Use = { charges: 0, milliseconds: 0, calls: 0 };
 
+/** A period that is running, and its end by each clock. */
+interface Running {
+  readonly end: Moment;
+  readonly accounts: Map<string, Use>;
+}
+
 /**
- * What each account has used in the running day, week and month. The wall clock says where a period ends only as that
- * period begins. From then on the steady clock counts it down, so setting the time neither renews nor prolongs it.
+ * What each account has used in the running day, week and month. A period ends when the first of the two clocks says
+ * so. The wall clock notices that the host has slept, and the steady one keeps a wall clock that was set back from
+ * prolonging the period.
  */
 export class Usage {
-  private readonly periods: Record<Period, { steadyEnd: number; readonly accounts: Map<string, Use> }>;
+  private readonly periods: Record<Period, Running>;
 
   constructor(
     private moment: Moment,
@@ -34,10 +41,13 @@ export class Usage {
   ) {
     // A wall clock that is behind the saved state counts as no time having passed.
     const wall = Math.max(moment.wall, saved?.savedAt ?? moment.wall);
-    this.periods = perPeriod((period) => ({
-      steadyEnd: moment.steady + (saved?.periods[period].endsAt ?? endOfPeriod(period, wall, timeZone)) - wall,
-      accounts: new Map(Object.entries(saved?.periods[period].accounts ?? {})),
-    }));
+    this.periods = perPeriod((period) => {
+      const { endsAt = endOfPeriod(period, wall, timeZone), accounts = {} } = saved?.periods[period] ?? {};
+      return {
+        end: { wall: endsAt, steady: moment.steady + endsAt - wall },
+        accounts: new Map(Object.entries(accounts)),
+      };
+    });
   }
 
   get saved(): SavedUsage {
@@ -54,7 +64,8 @@ export class Usage {
 
   /** By the wall clock as it was last read. */
   endsAt(period: Period): number {
-    return Math.round(this.moment.wall + this.periods[period].steadyEnd - this.moment.steady);
+    const { end } = this.periods[period];
+    return Math.min(end.wall, Math.round(this.moment.wall + end.steady - this.moment.steady));
   }
 
   add(account: string, more: Partial<Use>, periods: readonly Period[] = PERIODS): void {
@@ -71,22 +82,20 @@ export class Usage {
 
   /** Lets time pass, during which each account in `lines` had that many calls connected. */
   advance(moment: Moment, timeZone: string | undefined, lines: ReadonlyMap<string, number>): void {
-    const before = this.moment.steady;
+    const elapsed = moment.steady - this.moment.steady;
     this.moment = moment;
     for (const period of PERIODS) {
-      const { steadyEnd } = this.periods[period];
-      const hasEnded = moment.steady >= steadyEnd;
-      if (hasEnded) this.renew(period, timeZone);
-      const elapsed = moment.steady - (hasEnded ? steadyEnd : before);
-      for (const [account, count] of lines) this.add(account, { milliseconds: elapsed * count }, [period]);
+      const overdue = moment.wall - this.endsAt(period);
+      if (overdue >= 0) this.renew(period, timeZone);
+      const inPeriod = overdue >= 0 ? Math.min(elapsed, overdue) : elapsed;
+      for (const [account, count] of lines) this.add(account, { milliseconds: inPeriod * count }, [period]);
     }
   }
 
   private renew(period: Period, timeZone: string | undefined): void {
     const { steady, wall } = this.moment;
     // A clock that was set back may show the old period's last minutes, and those get no budget of their own.
-    const earliestEnd = Math.max(wall, this.endsAt(period) + USUAL_LENGTH[period] / 2);
-    const steadyEnd = steady + endOfPeriod(period, earliestEnd, timeZone) - wall;
-    this.periods[period] = { steadyEnd, accounts: new Map() };
+    const endsAt = endOfPeriod(period, Math.max(wall, this.endsAt(period) + USUAL_LENGTH[period] / 2), timeZone);
+    this.periods[period] = { end: { wall: endsAt, steady: steady + endsAt - wall }, accounts: new Map() };
   }
 }
