@@ -7,7 +7,7 @@ import { EventEmitter, once } from 'node:events';
 export const MODULES = ['routing', 'access-server', 'admin'] as const;
 export type Module = (typeof MODULES)[number];
 
-export class Modules extends EventEmitter<{ stopped: [] }> {
+export class Modules extends EventEmitter<{ started: []; stopped: [] }> {
   private readonly started: Set<Module>;
 
   constructor(started: readonly Module[]) {
@@ -30,6 +30,7 @@ export class Modules extends EventEmitter<{ stopped: [] }> {
 
   start(modules: readonly Module[]): void {
     for (const module of modules) this.started.add(module);
+    this.emit('started');
   }
 
   stop(modules: readonly Module[]): void {

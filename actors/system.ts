@@ -1,18 +1,21 @@
 import type { ConfigDatabase } from '../config/database.js';
 import type { DriverLabel } from '../hw/driver.js';
-import { type Clock, errorText, type LogLevel, Stage } from '../machines/stage.js';
+import type { Budget } from '../machines/accounting/budgets.js';
+import { errorText, type LogLevel, type Stage } from '../machines/stage.js';
+import type { Accounting } from './accounting/accounting.js';
 import { Board } from './capi/board.js';
 import { Registry } from './capi/registry.js';
 import { APPLICATIONS, type ApplicationStatus, CONTROLLERS, type ControllerStatus } from './capi/services.js';
 import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
+import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
-import { createLog, LOG, type LogRecord } from './log.js';
+import { LOG, type LogRecord } from './log.js';
 import { type Module, Modules } from './modules.js';
-import type { Connection } from './ppp/connection.js';
-import { PppRouter } from './ppp/router.js';
 import { Programs } from './programs.js';
 import { type KeyAccess, KeyStoreHost } from './providers/key-store.js';
+import type { Connection } from './router/connection.js';
+import { PppRouter } from './router/router.js';
 import { MAIN_THREAD, Mesh } from './threads/mesh.js';
 import { Pool, type WorkerStatus } from './threads/pool.js';
 import { systemClock, within } from './time.js';
@@ -28,7 +31,8 @@ export interface SystemOptions {
   readonly folder: string;
   readonly modules: readonly Module[];
   readonly keys: KeyAccess;
-  readonly clock: Clock;
+  readonly stage: Stage;
+  readonly accounting: Accounting;
   readonly logLevel: LogLevel;
   readonly log: (record: LogRecord) => void;
 }
@@ -41,6 +45,8 @@ export interface Status {
   readonly controllers: ControllerStatus[];
   readonly applications: ApplicationStatus[];
   readonly connections: Connection[];
+  readonly forwarding: PlaneStatus;
+  readonly budgets: Budget[];
   /** The address of every living actor. */
   readonly actors: string[];
 }
@@ -54,20 +60,22 @@ export class System {
   readonly programs: Programs;
   readonly tracer: Tracer;
   readonly modules: Modules;
+  private readonly accounting: Accounting;
   private readonly cards: Cards;
   private readonly keyStore: KeyStoreHost;
   private readonly pool: Pool<WorkerSettings> | undefined;
 
   constructor(options: SystemOptions) {
-    const { workers, config, folder, clock, logLevel } = options;
-    const log = createLog(logLevel, options.log);
-    const [stage, mesh, board] = [new Stage(clock, log), new Mesh(MAIN_THREAD, log), new Board()];
+    const { workers, config, folder, stage, accounting, logLevel } = options;
+    const { log } = stage;
+    const [mesh, board] = [new Mesh(MAIN_THREAD, log), new Board()];
     mesh.services.provide(LOG, { write: options.log });
     this.config = config;
+    this.accounting = accounting;
     this.host = new Host(stage, mesh, board, folder);
     this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
-    this.router = new PppRouter(this.host, this.host.capi, config, this.modules);
+    this.router = new PppRouter(this.host, config, this.modules, accounting);
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
     const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };
@@ -88,7 +96,9 @@ export class System {
     await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
     for (const module of drivers) await this.registry.registerDriver(module);
     await this.keyStore.start();
+    await this.router.start();
     await this.cards.start();
+    this.router.connectPermanent();
   }
 
   async status(): Promise<Status> {
@@ -105,6 +115,8 @@ export class System {
       controllers: controllers.flat().sort((a, b) => a.number - b.number),
       applications: applications.flat().sort((a, b) => a.id - b.id),
       connections: this.router.connections(),
+      forwarding: this.router.plane.status,
+      budgets: this.accounting.status,
       actors: actors.flat().sort(),
     };
   }
@@ -114,6 +126,7 @@ export class System {
     this.cards.close();
     this.keyStore.close();
     const steps = [
+      (): Promise<unknown> => this.router.hangUpAll(),
       (): Promise<unknown> => this.router.close(),
       (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),
       (): Promise<unknown> => this.programs.stopAll(),

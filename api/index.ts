@@ -2,9 +2,8 @@ export type { RegisterOptions } from '../actors/capi/application/applications.js
 export type { Application } from '../actors/capi/application/endpoint.js';
 export type { Capi } from '../actors/capi/capi.js';
 export type { LogRecord } from '../actors/log.js';
-export type { Connection } from '../actors/ppp/connection.js';
-export type { Router } from '../actors/ppp/router.js';
 export type { Program } from '../actors/programs.js';
+export type { Connection, Router } from '../actors/router/connection.js';
 export type { Status } from '../actors/system.js';
 export type { Config, ConfigChange } from '../config/database.js';
 export { ConfigError } from '../config/errors.js';

@@ -1,8 +1,8 @@
 import type { Capi } from '../actors/capi/capi.js';
 import type { TraceOptions } from '../actors/capi/trace.js';
 import type { LogRecord } from '../actors/log.js';
-import type { Router } from '../actors/ppp/router.js';
 import type { KeyAccess } from '../actors/providers/key-store.js';
+import type { Router } from '../actors/router/connection.js';
 import type { Status } from '../actors/system.js';
 import type { Config } from '../config/database.js';
 import type { ConfigFile } from '../config/file.js';

@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { Accounting } from '../actors/accounting/accounting.js';
 import { deferred } from '../actors/deferred.js';
 import { createLog, formatRecord, LOG_LEVELS } from '../actors/log.js';
 import { MODULES, type Module } from '../actors/modules.js';
@@ -11,6 +12,7 @@ import { MAX_WORKERS } from '../actors/threads/pool.js';
 import { systemClock } from '../actors/time.js';
 import { type ConfigDatabase, openDatabase } from '../config/database.js';
 import { resolveController } from '../config/schema/objects.js';
+import { Stage } from '../machines/stage.js';
 import { serveControl } from './control/server.js';
 import { OwnProviders } from './providers.js';
 import { serveRemoteCapi } from './remote-capi/server.js';
@@ -59,7 +61,15 @@ export async function start(
     if (options.config) await config.import(options.config);
     await daemon.prepare?.(config);
 
-    system = new System({ ...settings, config, folder, keys: options.keys ?? {}, modules: daemon.modules ?? MODULES });
+    const stage = new Stage(settings.clock, log);
+    const accounting = await Accounting.open(config, stage, {
+      folder: stateDir && folder,
+      now: wallClock(options.clock),
+    });
+    parts.push(accounting);
+
+    const { keys = {} } = options;
+    system = new System({ ...settings, stage, config, accounting, folder, keys, modules: daemon.modules ?? MODULES });
     const calls = new Calls(system.host);
     const providers = new OwnProviders(folder, log);
     parts.push(providers, calls.client);
@@ -96,6 +106,13 @@ function settingsOf(options: RuntimeOptions): Required<Pick<RuntimeOptions, 'wor
   if (options.clock && workers > 0) throw new RangeError('a clock of your own needs workers: 0');
   const log = options.log ?? ((record) => void process.stderr.write(`${formatRecord(record)}\n`));
   return { workers, clock, logLevel, log };
+}
+
+/** Under a simulated clock the calendar starts now, and moves with it. */
+function wallClock(clock: RuntimeOptions['clock']): () => number {
+  if (!clock) return Date.now;
+  const origin = Date.now() - clock.now();
+  return () => origin + clock.now();
 }
 
 function mainCapi({ host, registry, programs, tracer }: System, workers: number): MainCapi {

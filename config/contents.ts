@@ -18,6 +18,7 @@ export const term = {
   method: (type: ObjectType, method?: Value, group?: Value): string =>
     `method ${type} ${JSON.stringify(method ?? [group])}`,
   outboundCredentials: (type: ObjectType): string => `outbound ${type}`,
+  bundles: (type: ObjectType): string => `bundles ${type}`,
 };
 
 export interface Reference {
@@ -55,6 +56,7 @@ function termsOf(object: StoredObject): string[] {
   if (type === 'users' || type === 'targets')
     terms.push(term.method(type, values.inboundAuthentication, values.usergroup));
   if (values.outboundUsername ?? values.outboundPassword) terms.push(term.outboundCredentials(type));
+  if (Number(values.maxChannels) > 1) terms.push(term.bundles(type));
   return terms;
 }
 

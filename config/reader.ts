@@ -13,6 +13,8 @@ export interface LoginNeeds {
   methods: ReadonlySet<Authentication>;
   /** Whether some peer has an outbound name or password. */
   canAuthenticate: boolean;
+  /** Whether some peer, or some group, may have several channels. */
+  mayBundle: boolean;
 }
 
 /** Reading the configuration. Each call answers at once, from memory, with data that is the caller's to keep. */
@@ -86,6 +88,7 @@ export class ConfigReader implements ConfigView {
     return {
       methods: new Set(possible.filter((method) => this.#termsForMethod(type, method).some(exists))),
       canAuthenticate: [term.outboundCredentials(type), ...members].some(exists),
+      mayBundle: exists(term.bundles(type)) || (type === 'users' && exists(term.bundles('usergroups'))),
     };
   }
 

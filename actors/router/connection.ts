@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { AuthMethod, DropCounts, KeySize, LinkProgress } from '../../machines/ppp/contract.js';
 import type { ConnectionEnd } from '../ppp/services.js';
 
@@ -36,6 +37,8 @@ export interface Connection extends LinkStatus {
   readonly mtu?: number;
   /** The bits of its Twofish keys, if it is encrypted. */
   readonly encryption?: KeySize;
+  readonly compression?: { readonly headers: boolean; readonly data: boolean };
+  readonly hasIpv6?: boolean;
   /** The frames that an encrypted connection has dropped, once there are any. */
   readonly dropped?: DropCounts;
   /** Why it has ended, or has no line. */
@@ -57,4 +60,22 @@ export interface RouterEvents {
   packet: [packet: Uint8Array, connection: Connection];
   /** Each PPP frame on the line, with PAP passwords masked, of the calls that begin while this has a listener. */
   frame: [frame: Uint8Array, direction: 'sent' | 'received', connection: Connection];
+}
+
+/** The PPP router and access server. */
+export interface Router extends Pick<EventEmitter<RouterEvents>, 'on' | 'once' | 'off'> {
+  connections(): Connection[];
+  /** Connects to a target, unless it is connected already. Rejects with the reason if IP does not come up. */
+  dial(target: string, options?: { signal?: AbortSignal }): Promise<Connection>;
+  /** Ends the connections of a user or target, or the one with this id, and gives them once they have ended. */
+  hangUp(peerOrId: string | number): Promise<Connection[]>;
+  /** Sends a new CHAP challenge on each of the peer's lines. One that fails it is cleared. */
+  reauthenticate(peer: string): void;
+  /** Changes the outgoing key of the peer's encrypted connections, or of all. One on which that fails is ended. */
+  rekey(peer?: string): void;
+  /**
+   * Sends an IP packet on the connection with this id, or else by the routes, which may dial. False if there is no
+   * route, a filter stops it, it is above the MTU, or the queue is full.
+   */
+  send(packet: Uint8Array, id?: number): boolean;
 }

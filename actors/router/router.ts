@@ -1,235 +1,241 @@
 import { EventEmitter } from 'node:events';
-import type { ConfigDatabase } from '../../config/database.js';
+import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
-import type { LinkSettings, Network } from '../../machines/ppp/contract.js';
-import { Cause, causeOf, reasonFor } from '../../wire/capi/info.js';
-import { Cip } from '../../wire/capi/service.js';
-import { formatAddress } from '../../wire/ip/address.js';
-import { parseIpv4 } from '../../wire/ip/ipv4.js';
-import type { CallDetails } from '../calls/client.js';
-import type { Capi } from '../capi/capi.js';
-import type { ThreadContext } from '../context.js';
+import type { LinkEnd } from '../../machines/ppp/contract.js';
+import { Cause, reasonFor } from '../../wire/capi/info.js';
+import type { Accounting } from '../accounting/accounting.js';
+import { DataPlane } from '../forwarding/data-plane.js';
+import type { Host } from '../host.js';
 import type { Modules } from '../modules.js';
+import { type ConnectionEnd, LINKS, ROUTER } from '../ppp/services.js';
+import { Radius } from '../providers/radius.js';
 import { Lane } from '../threads/mesh.js';
-import type { MethodsOf, Telling } from '../threads/rpc.js';
+import type { MethodsOf } from '../threads/rpc.js';
 import { untilAborted } from '../time.js';
-import { Addresses, addressOf } from './addresses.js';
-import type { Connection, ConnectionStep } from './connection.js';
-import { Connections, type Entry } from './connections.js';
+import { Admission } from './access/admission.js';
+import { CallerNumbers } from './access/caller-numbers.js';
+import { Logins } from './access/logins.js';
+import { RadiusSessions } from './access/radius-sessions.js';
+import { Addresses } from './addresses.js';
+import { Channels } from './channels.js';
+import type { Connection, Router, RouterEvents } from './connection.js';
+import { Dialler } from './dialler.js';
+import { type Call, Logical, type LogicalHost, type Milestone } from './logical/logical.js';
+import { logMilestone } from './logical/report.js';
 import { Peers, SERVED_BY } from './peers.js';
-import { type ConnectionEnd, LINKS, type LinkOrder, PACKET_QUEUE_LIMIT, ROUTER } from './services.js';
+import { Switchboard } from './switchboard.js';
+import { Waker } from './waker.js';
 
-export interface RouterEvents {
-  progress: [connection: Connection, step: ConnectionStep];
-  /** IP packets may pass. It comes again after a renegotiation. */
-  up: [connection: Connection];
-  /** The line is cleared. `connection.end` says why. */
-  ended: [connection: Connection];
-  /** An IPv4 packet from a peer. The runtime has answered the pings for its own address itself. */
-  packet: [packet: Uint8Array, connection: Connection];
-  /** Each PPP frame on the line, with PAP passwords masked, of the connections that begin while this has a listener. */
-  frame: [frame: Uint8Array, direction: 'sent' | 'received', connection: Connection];
-}
+const HUNG_UP: LinkEnd = { cause: 'local-request', detail: 'hung up here' };
 
-/** The PPP router and access server. */
-export interface Router extends Pick<EventEmitter<RouterEvents>, 'on' | 'once' | 'off'> {
-  connections(): Connection[];
-  /** Connects to a target, unless it is connected already. Rejects with the reason if IP does not come up. */
-  dial(target: string, options?: { signal?: AbortSignal }): Promise<Connection>;
-  /** Ends the connections of a user or target, or the one with this id, and gives them once they have ended. */
-  hangUp(peerOrId: string | number): Promise<Connection[]>;
-  /** Sends a new CHAP challenge on each of the peer's connections. One that fails it is ended. */
-  reauthenticate(peer: string): void;
-  /** Changes the outgoing key of the peer's encrypted connections, or of all. One on which that fails is ended. */
-  rekey(peer?: string): void;
-  /**
-   * Sends an IPv4 packet on the connection with this id, or else to the peer that has its destination address.
-   * False if there is none, the packet is above its MTU, or its queue is full.
-   */
-  send(packet: Uint8Array, id?: number): boolean;
-}
-
-/** The main thread's half of PPP: it knows the configuration, the addresses and every connection. */
+/** The main thread's half of PPP: it joins the links' reports, the connections and the data plane. */
 export class PppRouter extends EventEmitter<RouterEvents> implements Router {
-  private readonly table = new Connections();
-  private readonly addresses: Addresses;
+  readonly plane: DataPlane;
+  private readonly board: Switchboard;
   private readonly peers: Peers;
+  private readonly waker: Waker;
+  private readonly admission: Admission;
+  private readonly logins: Logins;
+  private readonly radius: Radius;
+  private readonly radiusSessions: RadiusSessions;
+  private readonly forConnections: LogicalHost;
+  private lastId = 0;
   private isClosed = false;
 
   constructor(
-    private readonly context: ThreadContext,
-    private readonly capi: Capi,
-    private readonly config: ConfigDatabase,
-    modules: Modules,
+    private readonly host: Host,
+    config: ConfigDatabase,
+    private readonly modules: Modules,
+    accounting: Accounting,
   ) {
     super();
-    this.addresses = new Addresses(config);
-    this.peers = new Peers(config, modules);
-    context.mesh.services.provide(ROUTER, this.forLinks());
-    context.mesh.onLane(Lane.TO_ROUTER, (id, packet) => {
-      const connection = this.table.find(id)?.connection;
-      if (connection?.state === 'up') this.emit('packet', packet, connection);
+    const { capi, stage, mesh } = host;
+    const open = (login?: Login): Logical => this.open(login);
+    const radius = (this.radius = new Radius(config, host));
+    const board = (this.board = new Switchboard(host, accounting));
+    const peers = (this.peers = new Peers(config, modules, radius));
+    const waker = (this.waker = new Waker(stage.clock, config, peers, board, open));
+    const channels = new Channels(capi, config, peers, board);
+    const numbers = new CallerNumbers(config);
+    const dialler = new Dialler(capi, config, peers, board, channels, accounting);
+    this.admission = new Admission({ capi, config, log: stage.log, peers, numbers, board, channels, waker, open });
+    this.logins = new Logins(stage, peers, numbers, radius);
+    this.radiusSessions = new RadiusSessions(radius, stage.clock);
+    this.plane = new DataPlane(config, stage, {
+      demand: (to, why) => waker.demand(to, why),
+      deliver: (packet, id) => {
+        const connection = this.listenerCount('packet') > 0 ? board.connections.get(id) : undefined;
+        if (connection) this.emit('packet', packet, connection.snapshot);
+      },
     });
-    context.mesh.on('lost', (worker) => {
-      const reason = reasonFor(Cause.TEMPORARY_FAILURE);
-      for (const entry of this.table.where(({ connection }) => connection.worker === worker)) {
-        // Later, so that a listener that throws cannot stop the worker's restart.
-        queueMicrotask(() => this.end(entry, { cause: 'crashed', detail: `worker ${worker} died`, reason }));
-      }
-    });
-    modules.on('stopped', () => {
-      for (const entry of this.table.where(({ login }) => !!login && !modules.isRunning(SERVED_BY[login.type]))) {
-        void this.clear(entry, { cause: 'local-request', detail: 'its module was stopped' });
-      }
-    });
+    this.forConnections = {
+      context: host,
+      plane: this.plane,
+      addresses: new Addresses(config),
+      bundles: board.bundles,
+      isCaptured: () => this.listenerCount('frame') > 0,
+      current: (login) => peers.current(login),
+      redemand: ({ id, login }, why) =>
+        queueMicrotask(() => {
+          const peer = login?.object.name ?? '';
+          if (!waker.demand({ peer, connection: id }, why)) this.plane.dialFailed(peer);
+        }),
+      place: (connection, login) => dialler.place(connection, login),
+      report: (milestone, connection) => this.report(milestone, connection),
+    };
+    mesh.services.provide(ROUTER, this.forLinks());
+    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.receive(packet));
+    // Later, so that a listener that throws cannot stop the worker's restart.
+    mesh.on('lost', (worker) => queueMicrotask(() => this.loseWorker(worker)));
+    modules.on('stopped', () => this.endUnserved());
+    modules.on('started', () => waker.connectPermanent());
+    config.on('change', (changes) => this.follow(changes));
+  }
+
+  /** Before the controllers take calls. */
+  async start(): Promise<void> {
+    await this.plane.start();
+    await this.radius.start();
+  }
+
+  connectPermanent(): void {
+    this.waker.connectPermanent();
   }
 
   connections(): Connection[] {
-    return this.table.where(() => true).map(({ connection }) => connection);
+    return this.board.named().map(({ snapshot }) => snapshot);
   }
 
   async dial(name: string, { signal }: { signal?: AbortSignal } = {}): Promise<Connection> {
     const target = this.peers.target(name);
-    const existing = this.entriesOf(target.object.name).find(({ isClearing }) => !isClearing);
-    const { controller: only } = target.object;
-    let end: ConnectionEnd | undefined;
-    for (const controller of only === undefined ? this.capi.controllers() : [only]) {
-      signal?.throwIfAborted();
-      const entry = existing ?? this.call(target, controller);
-      const connection = await untilAborted(entry.settled.promise, signal).catch(async (error: unknown) => {
-        if (!existing) await this.clear(entry);
-        throw error;
-      });
-      end = connection.end;
-      if (!end) return entry.connection;
-      if (existing || causeOf(end.reason) !== Cause.NO_CHANNEL_AVAILABLE) break;
-    }
-    throw new Error(`cannot connect to ${JSON.stringify(name)}: ${end?.detail ?? 'no controller is running'}`);
+    signal?.throwIfAborted();
+    if (this.isClosed) throw new Error('the runtime is closed');
+    const [existing] = this.board.of(target);
+    const connection = existing ?? this.open(target);
+    if (connection.snapshot.state === 'up') return connection.snapshot;
+    const settled = untilAborted(connection.settled.promise, signal);
+    connection.wake('DIAL', 'a command');
+    const outcome = await settled.catch(async (error: unknown) => {
+      if (!existing) await connection.hangUp(HUNG_UP);
+      throw error;
+    });
+    if (outcome.state === 'up') return outcome;
+    throw new Error(`cannot connect to ${JSON.stringify(name)}: ${outcome.end?.detail}`);
   }
 
   hangUp(peerOrId: string | number): Promise<Connection[]> {
-    return Promise.all(this.entriesOf(peerOrId).map((entry) => this.clear(entry)));
+    return Promise.all(this.board.named(peerOrId ?? '').map((connection) => connection.hangUp(HUNG_UP)));
   }
 
   reauthenticate(peer: string): void {
-    for (const entry of this.entriesOf(peer)) this.linkOf(entry).rechallenge(entry.connection.id);
+    for (const { calls } of this.board.named(peer ?? '')) for (const call of calls) call.link.rechallenge(call.id);
   }
 
   rekey(peer?: string): void {
-    const entries = peer === undefined ? this.table.where(() => true) : this.entriesOf(peer);
-    for (const entry of entries) this.linkOf(entry).rekey(entry.connection.id);
+    for (const { bundle } of this.board.named(peer))
+      if (bundle) this.host.mesh.tell(bundle.thread, LINKS).rekey(bundle.id);
   }
 
   send(packet: Uint8Array, id?: number): boolean {
-    const destination = packet instanceof Uint8Array ? parseIpv4(packet)?.destination : undefined;
-    if (destination === undefined) throw new TypeError('send: expected a whole IPv4 packet with a right checksum');
-    const entry = id === undefined ? this.table.routeTo(formatAddress(destination)) : this.table.find(id);
-    if (entry?.connection.state !== 'up' || packet.length > (entry.connection.mtu ?? 0)) return false;
-    if (entry.queuedBytes + packet.length > PACKET_QUEUE_LIMIT) return false;
-    entry.queuedBytes += packet.length;
-    this.context.mesh.send(entry.connection.worker, Lane.TO_LINK, entry.connection.id, packet);
-    return true;
+    return this.plane.send(packet, id);
   }
 
   /** Takes no more calls, and ends the connections in order. */
-  async close(): Promise<void> {
+  async hangUpAll(): Promise<void> {
     this.isClosed = true;
-    await Promise.all(this.table.where(() => true).map((entry) => this.clear(entry)));
+    this.waker.close();
+    await Promise.all(this.board.named().map((connection) => connection.hangUp(HUNG_UP)));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.plane.close(), this.radius.close()]);
   }
 
   private forLinks(): MethodsOf<typeof ROUTER> {
-    const { table, peers } = this;
-    const loginOf = (id: number, peer: string): Login => {
-      const { login } = table.get(id);
-      if (login?.object.name !== peer) throw new Error('the caller has given another name since');
-      return login;
-    };
+    const { board, admission, logins } = this;
     return {
-      answer: (call) => this.answer(call),
-      findPeer: (id, claim) => {
-        const login = peers.caller(claim);
-        if (login) table.get(id).login = login;
-        return login && peers.describe(login);
-      },
-      password: (id, peer, direction) => peers.password(loginOf(id, peer), direction),
-      planAddresses: (id, peer) => {
-        const { direction } = table.update(table.get(id), { peer });
-        return this.addresses.plan(id, loginOf(id, peer).object, direction === 'outgoing');
+      answer: (details) => (this.isClosed ? undefined : admission.answer(details)),
+      findPeer: (id, claim) => logins.findPeer(board.call(id), claim),
+      password: (id, peer, direction) => logins.password(board.call(id), peer, direction),
+      verify: (id, peer, proof) => logins.verify(board.call(id), peer, proof),
+      join: (id, applicant) => {
+        const call = board.call(id);
+        const login = logins.accepted(call, applicant.peer);
+        if (call.status.direction === 'incoming') return admission.join(call, login, applicant);
+        return call.owner.join(call, login, applicant);
       },
       progress: (id, step) => {
-        this.emit(
-          'progress',
-          table.update(table.get(id), step.step === 'connected' ? { state: 'negotiating' } : {}),
-          step,
-        );
+        const call = board.call(id);
+        if (step.step === 'connected') call.owner.callConnected(call);
+        if (this.listenerCount('progress') > 0) this.emit('progress', call.owner.snapshot, step);
       },
-      up: (id, network) => this.up(table.get(id), network),
-      down: (id) => void table.update(table.get(id), { state: 'negotiating' }),
-      drained: (id, bytes) => void (table.get(id).queuedBytes -= bytes),
-      frame: (id, direction, frame) => void this.emit('frame', frame, direction, table.get(id).connection),
-      dropped: (id, dropped) => void table.update(table.get(id), { dropped }),
-      ended: (id, end) => this.end(table.get(id), end),
+      charged: (id, units) => board.call(id).noteCharge(units),
+      frame: (id, direction, frame) => void this.emit('frame', frame, direction, board.call(id).owner.snapshot),
+      ended: (id, end, bytes) => this.endCall(board.call(id), end, bytes),
+      up: (bundle, network) => board.bundles.get(bundle)?.up(network),
+      down: (bundle) => board.bundles.get(bundle)?.down(),
+      drained: (bundle, bytes) => board.bundles.get(bundle)?.bundle?.drained(bytes),
+      dropped: (bundle, dropped) => board.bundles.get(bundle)?.note({ dropped }),
     };
   }
 
-  private call(target: Login & { type: 'targets' }, controller: number): Entry {
-    if (this.isClosed) throw new Error('the runtime is closed');
-    const { name: peer, isdnNumber: number = '' } = target.object;
-    const settings = this.peers.callerSettings(target, this.capi.getLineTraits(controller));
-    const entry = this.table.add({ direction: 'outgoing', ...this.placeOf(controller), number, peer });
-    const call: CallDetails = { controller, calledNumber: number, callingNumber: '', cip: Cip.DATA, protocol: 'hdlc' };
-    entry.login = target;
-    this.linkOf(entry).dial(this.orderFor(entry, settings), call);
-    return entry;
+  /** A caller, whose login is not known yet, gets its address from this host, and so does a user who is called. */
+  private open(login: Login | undefined): Logical {
+    return this.board.enter(new Logical(this.forConnections, ++this.lastId, login, login?.type !== 'targets'));
   }
 
-  private answer({ controller, callingNumber: number }: CallDetails): LinkOrder | undefined {
-    const settings = this.peers.answererSettings(controller, this.capi.getLineTraits(controller));
-    if (this.isClosed || !settings) return undefined;
-    return this.orderFor(this.table.add({ direction: 'incoming', ...this.placeOf(controller), number }), settings);
+  private endCall(call: Call, end: ConnectionEnd, bytes: { sent: number; received: number }): void {
+    this.board.closeCall(call);
+    this.admission.callEnded(call);
+    this.logins.callEnded(call, end);
+    call.noteEnded(end, bytes);
+    call.owner.callEnded(call, end);
   }
 
-  private placeOf(controller: number): Pick<Connection, 'controller' | 'worker'> {
-    return { controller, worker: this.context.directory.find(controller)?.thread ?? 0 };
-  }
-
-  private orderFor({ connection }: Entry, settings: LinkSettings): LinkOrder {
-    const hostAddress = addressOf(this.config.product.ipAddress);
-    return { id: connection.id, settings, hostAddress, isCaptured: this.listenerCount('frame') > 0 };
-  }
-
-  private up(entry: Entry, { local, remote, dns, authentication, encryption, mtu }: Network): void {
-    const { id, direction, peer, controller } = entry.connection;
-    const address = formatAddress(remote);
-    if (direction === 'incoming' && !this.addresses.confirm(id, remote)) {
-      return void this.clear(entry, { cause: 'no-address', detail: `the caller wants ${address}, which is taken` });
+  private report(milestone: Milestone, connection: Logical): void {
+    const { login, snapshot } = connection;
+    logMilestone(this.host.stage.log, milestone, snapshot);
+    if (milestone === 'up') {
+      this.waker.resume(login?.object.id ?? 0);
+      this.radiusSessions.up(connection);
     }
-    const addresses = { localAddress: formatAddress(local), remoteAddress: address, dns: dns.map(formatAddress) };
-    const facts = { id, peer, direction, controller, address };
-    this.context.stage.log('info', 'connection up', { ...facts, authentication, encryption });
-    this.emit('up', this.table.update(entry, { state: 'up', authentication, encryption, mtu, ...addresses }));
+    if (milestone === 'ended' || milestone === 'merged') {
+      this.board.remove(connection);
+      this.radiusSessions.ended(connection);
+    }
+    if (login && milestone === 'gave-up' && snapshot.direction === 'outgoing') this.waker.pause(login);
+    if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
+      this.plane.dialFailed(login.object.name);
+    }
+    if (milestone === 'up') this.emit(milestone, snapshot);
+    // These come from inside the machine, which a listener that throws would end.
+    if (milestone === 'suspended' || milestone === 'ended') queueMicrotask(() => this.emit(milestone, snapshot));
   }
 
-  private clear(entry: Entry, end?: Omit<ConnectionEnd, 'reason'>): Promise<Connection> {
-    entry.isClearing = true;
-    this.linkOf(entry).hangUp(entry.connection.id, end);
-    return entry.ended.promise;
+  private loseWorker(worker: number): void {
+    const end = { cause: 'crashed', detail: `worker ${worker} died` } as const;
+    const reason = reasonFor(Cause.TEMPORARY_FAILURE);
+    for (const call of [...this.board.calls.values()]) {
+      if (call.status.worker === worker) this.endCall(call, { ...end, reason }, { sent: 0, received: 0 });
+      else if (call.isJoined && call.owner.bundle?.thread === worker) void call.clear(end);
+    }
   }
 
-  private end(entry: Entry, end: ConnectionEnd): void {
-    const { id, peer, direction, controller, number, startedAt, dropped } = entry.connection;
-    const seconds = Math.round((Date.now() - startedAt) / 1000);
-    const call = { id, peer, direction, controller, number: number || undefined, seconds };
-    this.addresses.release(id);
-    this.context.stage.log('info', 'connection ended', { ...call, cause: end.cause, why: end.detail, ...dropped });
-    this.emit('ended', this.table.update(entry, { state: 'ended', end }));
+  private endUnserved(): void {
+    for (const { login, owner } of this.board.calls.values()) this.endIfUnserved(owner, login);
+    for (const connection of this.board.named()) this.endIfUnserved(connection, connection.login);
   }
 
-  private entriesOf(peerOrId: string | number): Entry[] {
-    return this.table.where(({ connection }) => connection.id === peerOrId || connection.peer === peerOrId);
+  private endIfUnserved(connection: Logical, login: Login | undefined): void {
+    if (!login || this.modules.isRunning(SERVED_BY[login.type])) return;
+    void connection.hangUp({ cause: 'local-request', detail: 'its module was stopped' });
   }
 
-  private linkOf({ connection }: Entry): Telling<MethodsOf<typeof LINKS>> {
-    return this.context.mesh.tell(connection.worker, LINKS);
+  /** Calls in progress are left alone; a connection without one takes the new settings. */
+  private follow(changes: readonly ConfigChange[]): void {
+    const ids = new Set(changes.map(({ id }) => id));
+    for (const id of ids) this.waker.resume(id);
+    for (const connection of this.board.named()) connection.reconfigure();
+    this.waker.connectPermanent(ids);
   }
 }

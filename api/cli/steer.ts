@@ -3,7 +3,7 @@ import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Counters } from '../../actors/capi/counters.js';
 import type { TraceOptions } from '../../actors/capi/trace.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
-import type { Connection } from '../../actors/ppp/connection.js';
+import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
 import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
@@ -88,7 +88,15 @@ async function withDaemon<Result>({ stateDir }: Options, use: (daemon: LocalPeer
   }
 }
 
-function statusLines({ modules, workers, controllers, applications, connections }: Status): string[] {
+function statusLines({
+  modules,
+  workers,
+  controllers,
+  applications,
+  connections,
+  budgets,
+  forwarding,
+}: Status): string[] {
   const traffic = ({ sent, received }: Counters): string[] => [
     `${sent.control}+${sent.data}`,
     `${received.control}+${received.data}`,
@@ -113,10 +121,29 @@ function statusLines({ modules, workers, controllers, applications, connections 
     ),
     ...table(
       'Connections',
-      ['ID', 'PEER', 'DIRECTION', 'STATE', 'CONTROLLER', 'NUMBER', 'ADDRESS', 'SECONDS'],
+      ['ID', 'PEER', 'DIRECTION', 'STATE', 'CONTROLLER', 'NUMBER', 'LINES', 'ADDRESS', 'SECONDS', 'WOKEN BY'],
       connections.map(connectionRow),
     ),
+    ...tableIfAny(
+      'Budgets',
+      ['OWNER', 'PERIOD', 'OF', 'USED', 'LIMIT', 'RENEWS'],
+      budgets.map(({ owner, period, measure, used, limit, renewsAt }) => {
+        return [owner, period, measure, Math.floor(used), limit, new Date(renewsAt).toISOString()];
+      }),
+    ),
+    ...tableIfAny(
+      'Filters',
+      ['SET', 'RULE', 'HITS'],
+      Object.entries(forwarding.filters).flatMap(([set, { rules, unmatched }]) =>
+        [...Object.entries(rules), ['(no rule)', unmatched]].map((hits) => [set, ...hits]),
+      ),
+    ),
+    ...tableIfAny('Dropped packets', ['REASON', 'PACKETS'], Object.entries(forwarding.drops)),
   ].slice(0, -1);
+}
+
+function tableIfAny(...[title, head, rows]: Parameters<typeof table>): string[] {
+  return rows.length > 0 ? table(title, head, rows) : [];
 }
 
 function connectionRow(connection: Connection): (string | number)[] {
@@ -128,7 +155,9 @@ function connectionRow(connection: Connection): (string | number)[] {
     state,
     controller,
     number || '-',
+    connection.links.length,
     remoteAddress,
     Math.round((Date.now() - startedAt) / 1000),
+    connection.wokenBy,
   ];
 }

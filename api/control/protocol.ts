@@ -2,7 +2,7 @@
 
 import type { TraceOptions } from '../../actors/capi/trace.js';
 import type { Module } from '../../actors/modules.js';
-import type { Connection } from '../../actors/ppp/connection.js';
+import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Service } from '../../actors/threads/rpc.js';
 

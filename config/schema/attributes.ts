@@ -166,7 +166,7 @@ const link = {
     default: 60,
   }),
   ipv6: attribute(318, boolean, 'Carry IPv6 as well.', off),
-  logicalTimeout: attribute(319, integer(0), 'Seconds that a suspended connection is kept; 0 for ever.', {
+  logicalTimeout: attribute(319, integer(0, 24 * DAY), 'Seconds that a suspended connection is kept; 0 for ever.', {
     default: 0,
   }),
   chargeAwareHold: attribute(320, boolean, 'Keep an idle line until just before its next charge unit.', off),
@@ -291,6 +291,7 @@ export const ipFilterRule = {
   destination: attribute(914, route, 'The network that the packet goes to; unset for any.'),
   sourcePorts: attribute(915, portRange, 'Its TCP or UDP source ports; unset for any.'),
   destinationPorts: attribute(916, portRange, 'Its TCP or UDP destination ports; unset for any.'),
+  established: attribute(917, boolean, 'Match only TCP segments that do not open a connection.', off),
 };
 
 export const ipMasqForwardSet = { name };

@@ -26,7 +26,11 @@ export function hasChannelFor({ account }: Claimant, { size, reserved, holders }
  * The index of the call that gives way: one of a lower priority, and outside its own reservation. Within its
  * reservation a claimant may displace any such call. The lowest goes first, and of equals the youngest.
  */
-export function victimFor(claimant: Claimant, { reserved, holders }: ChannelPool, isEligible: (index: number) => boolean): number | undefined {
+export function victimFor(
+  claimant: Claimant,
+  { reserved, holders }: ChannelPool,
+  isEligible: (index: number) => boolean,
+): number | undefined {
   const isOwed = usedBy(claimant.account, holders) < (reserved.get(claimant.account) ?? 0);
   const priorityOf = (index: number): number => holders[index]?.priority ?? PRIORITIES.medium - 0.5;
   const candidates = [...holders.keys()].filter((index) => {

@@ -27,6 +27,7 @@ export interface ConnectionDuties {
   adjustBandwidth(): void;
   /** Clears every call, and sends LINES_GONE. */
   clearLines(why: 'idle' | 'hang-up'): void;
+  waiting(): void;
   suspended(): void;
   ended(why: 'lines-gone' | 'timed-out'): void;
 }
@@ -51,7 +52,8 @@ export const connectionMachine = setup({
   delays: {
     // The random part keeps two sites that found each other busy from doing so again.
     redial: ({ context: { duties, failures } }) =>
-      Math.min(duties.policy.redialDelay * 2 ** Math.max(0, failures - 1), LONGEST_REDIAL_DELAY) * (1 + duties.random() / 2),
+      Math.min(duties.policy.redialDelay * 2 ** Math.max(0, failures - 1), LONGEST_REDIAL_DELAY) *
+      (1 + duties.random() / 2),
     idle: ({ context }) => Math.max(0, context.duties.timeUntilIdle() ?? 0),
     load: ({ context }) => context.duties.policy.loadInterval,
     logical: ({ context }) => context.duties.policy.logicalTimeout,
@@ -76,6 +78,7 @@ export const connectionMachine = setup({
     adjustBandwidth: ({ context }) => context.duties.adjustBandwidth(),
     clearIdleLines: ({ context }) => context.duties.clearLines('idle'),
     clearLines: ({ context }) => context.duties.clearLines('hang-up'),
+    reportWaiting: ({ context }) => context.duties.waiting(),
     reportSuspended: ({ context }) => context.duties.suspended(),
     reportEnd: ({ context }) => context.duties.ended('lines-gone'),
     reportTimeout: ({ context }) => context.duties.ended('timed-out'),
@@ -100,6 +103,7 @@ export const connectionMachine = setup({
       },
     },
     waiting: {
+      entry: 'reportWaiting',
       after: { redial: 'dialling' },
       on: { CALLED: 'answering', DIAL: { target: 'dialling', actions: 'begin' } },
     },
@@ -123,7 +127,12 @@ export const connectionMachine = setup({
         idleTimer: {
           initial: 'off',
           states: {
-            off: { always: [{ guard: 'isIdle', target: '#connection.suspending' }, { guard: 'watchesIdle', target: 'on' }] },
+            off: {
+              always: [
+                { guard: 'isIdle', target: '#connection.suspending' },
+                { guard: 'watchesIdle', target: 'on' },
+              ],
+            },
             on: { after: { idle: 'off' } },
           },
         },
@@ -141,7 +150,11 @@ export const connectionMachine = setup({
       initial: 'quiet',
       states: {
         quiet: {
-          on: { DEMAND: 'wanted', DIAL: 'wanted', LINES_GONE: [{ guard: 'isHeld', target: '#connection.suspended' }, '#connection.ended'] },
+          on: {
+            DEMAND: 'wanted',
+            DIAL: 'wanted',
+            LINES_GONE: [{ guard: 'isHeld', target: '#connection.suspended' }, '#connection.ended'],
+          },
         },
         wanted: { on: { LINES_GONE: '#connection.dialling' } },
       },

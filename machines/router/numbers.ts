@@ -30,7 +30,8 @@ export function dialString(number: string, home: Home, place: Place = {}): strin
   if (number === '') return '';
   const normal = normalForm(number, home, place);
   const country = countryOf(home.countryCode, home);
-  const national = country && normal.startsWith(`+${country}`) ? home.nationalPrefix + normal.slice(1 + country.length) : normal;
+  const national =
+    country && normal.startsWith(`+${country}`) ? home.nationalPrefix + normal.slice(1 + country.length) : normal;
   const ownArea = home.areaCode && home.nationalPrefix + withoutPrefix(home.areaCode, home);
   const digits = ownArea && national.startsWith(ownArea) ? national.slice(ownArea.length) : national;
   // A host that has not said where it is leaves a + to its line.
@@ -39,7 +40,9 @@ export function dialString(number: string, home: Home, place: Place = {}): strin
 }
 
 function countryOf(code: string | undefined, home: Home): string | undefined {
-  return code?.startsWith(home.internationalPrefix) ? code.slice(home.internationalPrefix.length) : code?.replace('+', '');
+  return code?.startsWith(home.internationalPrefix)
+    ? code.slice(home.internationalPrefix.length)
+    : code?.replace('+', '');
 }
 
 function withoutPrefix(digits: string, home: Home): string {

@@ -1,5 +1,5 @@
 import { deferred } from '../../../actors/deferred.js';
-import type { Connection, ConnectionStep } from '../../../actors/ppp/connection.js';
+import type { Connection, ConnectionStep } from '../../../actors/router/connection.js';
 import { systemClock, within } from '../../../actors/time.js';
 import { equalBytes } from '../../../wire/bytes.js';
 import { parseAddress } from '../../../wire/ip/address.js';

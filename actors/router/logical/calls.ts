@@ -1,17 +1,20 @@
-import type { Login } from '../../config/reader.js';
-import type { LinkEnd, LinkSettings } from '../../machines/ppp/contract.js';
-import { ChargeUnits } from '../../machines/router/idle.js';
-import type { Accounting, Meter } from '../accounting/accounting.js';
-import type { ThreadContext } from '../context.js';
-import { deferred } from '../deferred.js';
-import { type ConnectionEnd, LINKS, type LinkOrder } from '../ppp/services.js';
-import type { MethodsOf, Telling } from '../threads/rpc.js';
-import type { LinkStatus } from './connection.js';
+import type { Login } from '../../../config/reader.js';
+import type { LinkEnd, LinkSettings } from '../../../machines/ppp/contract.js';
+import { ChargeUnits } from '../../../machines/router/idle.js';
+import type { RadiusCaller, RadiusVerdict } from '../../../providers/radius/contract.js';
+import type { Accounting, Meter } from '../../accounting/accounting.js';
+import type { ThreadContext } from '../../context.js';
+import { deferred } from '../../deferred.js';
+import { type ConnectionEnd, LINKS, type LinkOrder } from '../../ppp/services.js';
+import type { MethodsOf, Telling } from '../../threads/rpc.js';
+import type { LinkStatus } from '../connection.js';
 
 /** The logical connection that a call serves. */
 export interface CallOwner {
   readonly id: number;
   readonly wokenBy: string;
+  /** Someone wants to see the frames of its new calls. */
+  readonly isCaptured: boolean;
 }
 
 /** One physical call, as the router knows it. Its link runs on the controller's thread. */
@@ -20,6 +23,9 @@ export class PppCall<Owner extends CallOwner> {
   login: Login | undefined;
   /** The login name that the caller gave, known or not. */
   claimedName: string | undefined;
+  /** What RADIUS has said, if that has let the caller in. */
+  grant: RadiusVerdict | undefined;
+  calledNumber = '';
   /** It has passed authentication, and has a place in a bundle. */
   isJoined = false;
   isClearing = false;
@@ -49,8 +55,13 @@ export class PppCall<Owner extends CallOwner> {
     });
   }
 
-  order(settings: LinkSettings, isCaptured: boolean): LinkOrder {
-    return { id: this.id, settings, isCaptured };
+  order(settings: LinkSettings): LinkOrder {
+    return { id: this.id, settings, isCaptured: this.owner.isCaptured };
+  }
+
+  caller({ object }: Login): RadiusCaller {
+    const { controller, number: callingNumber } = this.status;
+    return { login: object.inboundUsername, controller, callingNumber, calledNumber: this.calledNumber };
   }
 
   /** Resolves when it has ended. */
@@ -69,5 +80,12 @@ export class PppCall<Owner extends CallOwner> {
   noteCharge(units: number): void {
     if (units > this.meter.units) this.units?.pulse(this.context.stage.clock.now());
     this.meter.charged(units);
+  }
+
+  noteEnded(end: ConnectionEnd, bytes: { sent: number; received: number }): void {
+    this.isClearing = true;
+    this.meter.end({ cause: end.cause, detail: end.detail, bytesSent: bytes.sent, bytesReceived: bytes.received });
+    this.connected.resolve(end);
+    this.ended.resolve();
   }
 }

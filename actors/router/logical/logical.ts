@@ -1,35 +1,43 @@
 import type { Actor } from 'xstate';
-import type { Login } from '../../config/reader.js';
-import type { AddressPlan, LinkEnd, Network } from '../../machines/ppp/contract.js';
-import { channelsWanted } from '../../machines/router/bandwidth.js';
+import type { Login } from '../../../config/reader.js';
+import type { AddressPlan, LinkEnd, Network } from '../../../machines/ppp/contract.js';
 import {
   type ConnectionDuties,
   type ConnectionEvent,
   type ConnectionPolicy,
   connectionMachine,
-} from '../../machines/router/connection.js';
-import { errorText } from '../../machines/stage.js';
-import { formatAddress } from '../../wire/ip/address.js';
-import type { ThreadContext } from '../context.js';
-import { deferred } from '../deferred.js';
-import type { Port } from '../forwarding/contract.js';
-import type { DataPlane } from '../forwarding/data-plane.js';
-import type { Applicant, ConnectionEnd, Placement } from '../ppp/services.js';
-import type { Addresses } from './addresses.js';
-import { BundleRecord, GLARE } from './bundle.js';
+} from '../../../machines/router/connection.js';
+import { errorText } from '../../../machines/stage.js';
+import type { RadiusVerdict } from '../../../providers/radius/contract.js';
+import { formatAddress } from '../../../wire/ip/address.js';
+import type { ThreadContext } from '../../context.js';
+import { deferred } from '../../deferred.js';
+import type { Port } from '../../forwarding/contract.js';
+import type { DataPlane } from '../../forwarding/data-plane.js';
+import type { Applicant, ConnectionEnd, Placement } from '../../ppp/services.js';
+import type { Addresses } from '../addresses.js';
+import type { Connection } from '../connection.js';
+import { BundleRecord } from './bundle.js';
 import type { PppCall } from './calls.js';
-import type { Connection } from './connection.js';
 import { IDLE, isFarewell, mayPass, NO_CALL, policyOf, TIMED_OUT } from './policy.js';
 
 export type Call = PppCall<Logical>;
+
+export type Milestone = 'dialling' | 'waiting' | 'gave-up' | 'up' | 'suspended' | 'ended' | 'merged';
 
 export interface LogicalHost {
   readonly context: ThreadContext;
   readonly plane: DataPlane;
   readonly addresses: Addresses;
+  readonly bundles: Map<number, Logical>;
+  isCaptured(): boolean;
+  /** The peer as it is stored now; undefined if it has been deleted. */
+  current(login: Login): Login | undefined;
   /** Resolves once a call is connected, or with the reason why none is. */
   place(connection: Logical, login: Login): Promise<ConnectionEnd | undefined>;
-  report(event: 'up' | 'suspended' | 'ended' | 'merged' | 'gave-up', connection: Logical): void;
+  report(milestone: Milestone, connection: Logical): void;
+  /** Asks anew for a packet's line, once the machine's step is over. */
+  redemand(connection: Logical, why: string): void;
 }
 
 /** A logical connection on the main thread: gives its machine calls, a bundle, an address and a port. */
@@ -39,15 +47,19 @@ export class Logical implements ConnectionDuties {
   settled = deferred<Connection>();
   readonly gone = deferred<Connection>();
   bundle: BundleRecord | undefined;
-  port: Port | undefined;
+  private port: Port | undefined;
+  wokenBy = 'the peer';
+  /** Where a callback goes if the peer has no number of its own. */
+  callerNumber: string | undefined;
+  grant: RadiusVerdict | undefined;
   /** It is being hung up for good. */
   hangingUp: LinkEnd | undefined;
   private readonly actor: Actor<typeof connectionMachine>;
   private facts: Partial<Connection> = {};
   private plan: AddressPlan | undefined;
   private isPlacing = false;
-  private lastSent = 0;
-  private lastLoad = { sent: 0, received: 0 };
+  /** A packet began to wait while a line was there, or on its way. */
+  private lateDemand: string | undefined;
   private readonly startedAt = Date.now();
 
   /** `login` is absent until a caller has proved itself. A host `givesAddress` to those who dial in, or ask it to. */
@@ -55,7 +67,6 @@ export class Logical implements ConnectionDuties {
     private readonly host: LogicalHost,
     readonly id: number,
     public login: Login | undefined,
-    public wokenBy: string,
     private readonly givesAddress: boolean,
   ) {
     const onCrash = (error: unknown): void => {
@@ -67,7 +78,16 @@ export class Logical implements ConnectionDuties {
   }
 
   get policy(): ConnectionPolicy {
-    return policyOf(this.login);
+    const policy = policyOf(this.login);
+    return this.grant?.idleTimeout ? { ...policy, holds: false } : policy;
+  }
+
+  get isCaptured(): boolean {
+    return this.host.isCaptured();
+  }
+
+  get isSuspended(): boolean {
+    return this.facts.state === 'suspended';
   }
 
   get snapshot(): Connection {
@@ -75,11 +95,18 @@ export class Logical implements ConnectionDuties {
     const links = [...this.calls].filter(({ isJoined }) => isJoined).map(({ status }) => status);
     const [bytesSent, bytesReceived] = [port?.bytesSent ?? 0, port?.bytesReceived ?? 0];
     const line = { direction: 'outgoing', controller: 0, worker: 0, number: '' } as const;
-    return { id, state: 'connecting', ...line, startedAt, peer: this.login?.object.name, ...this.facts, links, wokenBy, bytesSent, bytesReceived };
-  }
-
-  get isIdle(): boolean {
-    return this.calls.size === 0 && !this.isPlacing;
+    return {
+      id,
+      state: 'connecting',
+      ...line,
+      startedAt,
+      peer: this.login?.object.name,
+      ...this.facts,
+      links,
+      wokenBy,
+      bytesSent,
+      bytesReceived,
+    };
   }
 
   note(facts: Partial<Connection>): void {
@@ -92,7 +119,9 @@ export class Logical implements ConnectionDuties {
 
   /** A packet or a person needs its line. */
   wake(type: 'DIAL' | 'DEMAND', wokenBy: string): void {
-    if (!this.actor.getSnapshot().can({ type })) return;
+    const canWake = this.actor.getSnapshot().can({ type });
+    this.lateDemand = !canWake && type === 'DEMAND' ? wokenBy : undefined;
+    if (!canWake) return;
     this.wokenBy = wokenBy;
     this.send({ type });
   }
@@ -101,6 +130,14 @@ export class Logical implements ConnectionDuties {
     this.hangingUp ??= end;
     this.send({ type: 'HANG_UP' });
     return this.gone.promise;
+  }
+
+  /** Takes the peer's present settings, unless a call is in progress. */
+  reconfigure(): void {
+    if (!this.login || this.calls.size > 0) return;
+    const login = this.host.current(this.login);
+    if (login) this.login = login;
+    else void this.hangUp({ cause: 'local-request', detail: 'its peer was deleted' });
   }
 
   // Its calls
@@ -127,18 +164,11 @@ export class Logical implements ConnectionDuties {
     const others = [...this.calls].filter((other) => other !== call && other.isJoined && !other.isClearing);
     if (this.hangingUp) return this.hangingUp;
     if (bundle && others.length > 0) {
-      if (bundle.isGlareWith(call)) {
-        if (bundle.outranks(applicant)) return GLARE;
-      } else if (bundle.takes(applicant)) {
-        const { maxChannels } = login.object;
-        if (others.length >= maxChannels) return { cause: 'no-channel', detail: `it has its ${maxChannels} channels` };
-        call.isJoined = true;
-        return { bundle: bundle.id, thread: bundle.thread };
-      } else if (call.status.direction === 'outgoing') {
-        return { cause: 'not-needed', detail: 'the peer does not bundle this call with the others' };
-      }
-      // A target that calls anew has lost the line that we still hold.
-      for (const other of others) void other.clear(bundle.isGlareWith(call) ? GLARE : REPLACED);
+      const verdict = bundle.judge(call, applicant, others.length < login.object.maxChannels);
+      if (verdict.is === 'refused') return verdict.end;
+      call.isJoined = true;
+      if (verdict.is === 'member') return { bundle: bundle.id, thread: bundle.thread };
+      for (const other of others) void other.clear(verdict.end);
     }
     try {
       this.plan ??= this.host.addresses.plan(this.id, login.object, !this.givesAddress);
@@ -147,10 +177,17 @@ export class Logical implements ConnectionDuties {
     }
     this.loseBundle();
     this.login = login;
-    this.bundle = new BundleRecord(this.host.context.mesh, call, applicant);
+    this.grant = call.grant ?? this.grant;
+    this.bundle = new BundleRecord(this.host.context, call, applicant);
+    this.host.bundles.set(this.bundle.id, this);
     call.isJoined = true;
     this.note({ ...call.status, state: 'negotiating', authentication: applicant.authentication, end: undefined });
     return { bundle: this.bundle.id, thread: this.bundle.thread, plan: this.plan };
+  }
+
+  callConnected(call: Call): void {
+    call.noteConnected();
+    if (!this.bundle) this.note({ state: 'negotiating' });
   }
 
   callEnded(call: Call, end: ConnectionEnd): void {
@@ -161,7 +198,7 @@ export class Logical implements ConnectionDuties {
 
   // Its bundle
 
-  up({ local, remote, dns, encryption, mtu, hasIpv6 }: Network): void {
+  up({ local, remote, dns, encryption, compression, mtu, hasIpv6 }: Network): void {
     const { bundle, login, plan, host } = this;
     if (!bundle || !login || !plan || this.hangingUp) return;
     const remoteAddress = formatAddress(remote);
@@ -173,37 +210,34 @@ export class Logical implements ConnectionDuties {
     const addresses = { local, remote, dns, hasIpv6 };
     this.port?.update(addresses);
     this.port ??= host.plane.open(this.id, login, addresses);
-    this.note({ state: 'up', localAddress: formatAddress(local), remoteAddress, dns: dns.map(formatAddress), encryption, mtu });
-    bundle.isUp = true;
-    this.lastSent = host.context.stage.clock.now();
-    this.lastLoad = { sent: this.port.bytesSent, received: this.port.bytesReceived };
-    this.port.setLine({ mtu, send: (packet) => bundle.send(packet) });
+    this.note({
+      state: 'up',
+      localAddress: formatAddress(local),
+      remoteAddress,
+      dns: dns.map(formatAddress),
+      encryption,
+      compression,
+      hasIpv6,
+      mtu,
+    });
+    if (bundle.port) return;
+    this.lateDemand = undefined;
+    bundle.carry(this.port, mtu);
     this.send({ type: 'UP' });
     this.settle('up');
   }
 
   down(): void {
-    if (!this.bundle?.isUp) return;
-    this.bundle.isUp = false;
-    this.port?.setLine(undefined);
+    if (!this.bundle?.port) return;
+    this.bundle.stop();
     this.note({ state: 'negotiating' });
-  }
-
-  drained(bytes: number): void {
-    if (this.bundle) this.bundle.queuedBytes -= bytes;
-    this.lastSent = this.host.context.stage.clock.now();
   }
 
   // The machine's actions
 
   timeUntilIdle(): number | undefined {
-    const { login, port, bundle } = this;
-    if (!login?.object.shortHold || !port || this.policy.isPermanent) return undefined;
-    const now = this.host.context.stage.clock.now();
-    const lastActive = bundle?.queuedBytes ? now : Math.max(port.lastActive, this.lastSent);
-    const idleAt = lastActive + login.object.shortHold * 1000;
-    const units = login.object.chargeAwareHold ? this.bundle?.first.units : undefined;
-    return (units?.nextEnd(idleAt) ?? idleAt) - now;
+    const { login, bundle } = this;
+    return login?.object.shortHold && !this.policy.isPermanent ? bundle?.timeUntilIdle(login) : undefined;
   }
 
   random(): number {
@@ -212,24 +246,26 @@ export class Logical implements ConnectionDuties {
 
   dial(): void {
     this.note({ state: 'connecting' });
+    this.host.report('dialling', this);
     void this.place();
   }
 
   giveUp(): void {
-    this.host.report('gave-up', this);
-    this.settled.resolve(this.snapshot);
-    this.settled = deferred();
+    this.lateDemand = undefined;
+    this.settle('gave-up');
   }
 
-  /** Only the side that dialled the bundle changes it, so the two never work against each other. */
+  waiting(): void {
+    this.note({ state: 'waiting' });
+    this.host.report('waiting', this);
+  }
+
   adjustBandwidth(): void {
-    const { login, port, bundle, lastLoad } = this;
-    if (!login || !port || !bundle?.isMultilink || bundle.first.status.direction !== 'outgoing') return;
-    this.lastLoad = { sent: port.bytesSent, received: port.bytesReceived };
+    const { login, bundle } = this;
+    if (!login || !bundle?.isOursToChange) return;
     const links = [...this.calls].filter(({ isClearing }) => !isClearing);
+    const wanted = bundle.channelsWanted(login, links.length);
     if (this.isPlacing || !links.every(({ isJoined }) => isJoined)) return;
-    const bytes = Math.max(port.bytesSent - lastLoad.sent, port.bytesReceived - lastLoad.received);
-    const wanted = channelsWanted(login.object, links.length, bytes);
     if (wanted < links.length) void links.at(-1)?.clear({ cause: 'not-needed', detail: 'the load has fallen' });
     else void this.place(wanted - links.length);
   }
@@ -243,7 +279,8 @@ export class Logical implements ConnectionDuties {
 
   suspended(): void {
     this.note({ state: 'suspended' });
-    this.host.report('suspended', this);
+    this.settle('suspended');
+    if (this.lateDemand !== undefined) this.host.redemand(this, this.lateDemand);
   }
 
   ended(why: 'lines-gone' | 'timed-out'): void {
@@ -259,7 +296,9 @@ export class Logical implements ConnectionDuties {
     let end: ConnectionEnd | undefined;
     for (let left = count; left > 0 && !end && this.login && !this.hangingUp; left--) {
       this.isPlacing = true;
-      end = await this.host.place(this, this.login).catch((error: unknown) => ({ ...NO_CALL, detail: errorText(error) }));
+      end = await this.host
+        .place(this, this.login)
+        .catch((error: unknown) => ({ ...NO_CALL, detail: errorText(error) }));
       this.isPlacing = false;
     }
     if (count > 0) this.checkLines(end ?? this.facts.end ?? NO_CALL);
@@ -267,21 +306,20 @@ export class Logical implements ConnectionDuties {
 
   private checkLines(end: ConnectionEnd): void {
     if (!this.bundle) this.note({ end });
-    if (!this.isIdle) return;
-    if (this.facts.state !== 'suspended') this.note({ state: 'waiting' });
+    if (this.calls.size > 0 || this.isPlacing) return;
+    this.reconfigure();
     this.send({ type: 'LINES_GONE', mayPass: mayPass(end), isFarewell: isFarewell(end) });
   }
 
   private loseBundle(): void {
     this.down();
+    this.host.bundles.delete(this.bundle?.id ?? 0);
     this.bundle = undefined;
   }
 
-  private settle(event: 'up' | 'ended'): void {
+  private settle(milestone: Milestone): void {
     this.settled.resolve(this.snapshot);
     this.settled = deferred();
-    this.host.report(event, this);
+    this.host.report(milestone, this);
   }
 }
-
-const REPLACED: LinkEnd = { cause: 'not-needed', detail: 'the peer has called anew' };

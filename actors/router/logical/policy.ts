@@ -1,8 +1,8 @@
-import type { Login } from '../../config/reader.js';
-import type { LinkEnd } from '../../machines/ppp/contract.js';
-import type { ConnectionPolicy } from '../../machines/router/connection.js';
-import { Cause, causeOf } from '../../wire/capi/info.js';
-import type { ConnectionEnd } from '../ppp/services.js';
+import type { Login } from '../../../config/reader.js';
+import type { LinkEnd } from '../../../machines/ppp/contract.js';
+import type { ConnectionPolicy } from '../../../machines/router/connection.js';
+import { Cause, causeOf } from '../../../wire/capi/info.js';
+import type { ConnectionEnd } from '../../ppp/services.js';
 
 export const IDLE: LinkEnd = { cause: 'short-hold', detail: 'the line was idle' };
 export const TIMED_OUT: LinkEnd = { cause: 'timeout', detail: 'it was suspended for its logicalTimeout' };

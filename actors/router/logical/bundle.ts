@@ -1,0 +1,109 @@
+import type { Login } from '../../../config/reader.js';
+import type { LinkEnd } from '../../../machines/ppp/contract.js';
+import { channelsWanted } from '../../../machines/router/bandwidth.js';
+import type { ThreadContext } from '../../context.js';
+import type { Port } from '../../forwarding/contract.js';
+import { type Applicant, PACKET_QUEUE_LIMIT } from '../../ppp/services.js';
+import { Lane } from '../../threads/mesh.js';
+import type { CallOwner, PppCall } from './calls.js';
+
+/** Two calls in opposite directions that begin within this time are taken for glare. */
+const GLARE_WINDOW = 30_000;
+
+const GLARE: LinkEnd = { cause: 'not-needed', detail: 'both sides dialled at once, and the other call stays' };
+const REPLACED: LinkEnd = { cause: 'not-needed', detail: 'the peer has called anew' };
+const UNBUNDLED: LinkEnd = { cause: 'not-needed', detail: 'the peer does not bundle this call with the others' };
+
+type Call = PppCall<CallOwner>;
+type Verdict = { readonly is: 'member' } | { readonly is: 'refused' | 'successor'; readonly end: LinkEnd };
+
+/** The router's view of the bundle that carries a connection now. */
+export class BundleRecord {
+  readonly id: number;
+  readonly thread: number;
+  /** Set while packets may pass. */
+  port: Port | undefined;
+  /** Bytes of packets on their way to the line. */
+  private queuedBytes = 0;
+  private lastSent = 0;
+  private counted = { sent: 0, received: 0 };
+
+  constructor(
+    private readonly context: ThreadContext,
+    readonly first: Call,
+    private readonly founder: Applicant,
+  ) {
+    this.id = first.id;
+    this.thread = first.status.worker;
+  }
+
+  /** Only the side that dialled the bundle changes it, so the two never work against each other. */
+  get isOursToChange(): boolean {
+    return this.founder.endpoint !== undefined && this.first.status.direction === 'outgoing';
+  }
+
+  /** RFC 1990 section 5.1.3: the same peer, which the caller has checked, and the same discriminator. */
+  takes({ endpoint }: Applicant): boolean {
+    return endpoint !== undefined && endpoint === this.founder.endpoint;
+  }
+
+  isGlareWith({ status, startedAt }: Call): boolean {
+    const { first } = this;
+    return status.direction !== first.status.direction && Math.abs(startedAt - first.startedAt) < GLARE_WINDOW;
+  }
+
+  /** What becomes of another call of its peer. A successor ends the calls that it has. */
+  judge(call: Call, applicant: Applicant, hasRoom: boolean): Verdict {
+    // Both ends compare the same two numbers, so they keep the same call.
+    if (this.isGlareWith(call))
+      return { is: this.founder.rank >= applicant.rank ? 'refused' : 'successor', end: GLARE };
+    if (this.takes(applicant)) {
+      return hasRoom ? { is: 'member' } : { is: 'refused', end: { cause: 'no-channel', detail: 'it has maxChannels' } };
+    }
+    // A peer that calls anew has lost the line that we still hold.
+    return call.status.direction === 'outgoing'
+      ? { is: 'refused', end: UNBUNDLED }
+      : { is: 'successor', end: REPLACED };
+  }
+
+  carry(port: Port, mtu: number): void {
+    this.port = port;
+    this.lastSent = this.context.stage.clock.now();
+    this.counted = { sent: port.bytesSent, received: port.bytesReceived };
+    port.setLine({ mtu, send: (packet) => this.send(packet) });
+  }
+
+  stop(): void {
+    this.port?.setLine(undefined);
+    this.port = undefined;
+  }
+
+  drained(bytes: number): void {
+    this.queuedBytes -= bytes;
+    this.lastSent = this.context.stage.clock.now();
+  }
+
+  /** A line that is still sending is not idle, however long ago the packets came. */
+  timeUntilIdle({ object }: Login): number {
+    const now = this.context.stage.clock.now();
+    const lastActive = this.queuedBytes > 0 ? now : Math.max(this.port?.lastActive ?? 0, this.lastSent);
+    const idleAt = lastActive + object.shortHold * 1000;
+    return ((object.chargeAwareHold && this.first.units?.nextEnd(idleAt)) || idleAt) - now;
+  }
+
+  /** By the load since this was last asked. */
+  channelsWanted({ object }: Login, channels: number): number {
+    const { port, counted } = this;
+    if (!port) return channels;
+    this.counted = { sent: port.bytesSent, received: port.bytesReceived };
+    const bytes = Math.max(port.bytesSent - counted.sent, port.bytesReceived - counted.received);
+    return channelsWanted(object, channels, bytes);
+  }
+
+  private send(packet: Uint8Array): boolean {
+    if (this.queuedBytes + packet.length > PACKET_QUEUE_LIMIT) return false;
+    this.queuedBytes += packet.length;
+    this.context.mesh.send(this.thread, Lane.TO_LINK, this.id, packet);
+    return true;
+  }
+}

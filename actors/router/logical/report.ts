@@ -1,0 +1,19 @@
+import type { Log } from '../../../machines/stage.js';
+import type { Connection } from '../connection.js';
+import type { Milestone } from './logical.js';
+
+export function logMilestone(log: Log, milestone: Milestone, connection: Connection): void {
+  const { id, peer, direction, controller, number, wokenBy, authentication, encryption, end, dropped } = connection;
+  const line = { id, peer, direction, controller: controller || undefined };
+  const why = { cause: end?.cause, why: end?.detail };
+  const seconds = Math.round((Date.now() - connection.startedAt) / 1000);
+  if (milestone === 'dialling') log('info', 'dialling', { id, peer, wokenBy });
+  if (milestone === 'waiting') log('info', 'waiting to dial again', { id, peer, ...why });
+  if (milestone === 'suspended') log('info', 'connection suspended', { id, peer, ...why });
+  if (milestone === 'up') {
+    log('info', 'connection up', { ...line, address: connection.remoteAddress, authentication, encryption });
+  }
+  if (milestone === 'ended') {
+    log('info', 'connection ended', { ...line, number: number || undefined, seconds, ...why, ...dropped });
+  }
+}
