@@ -33,7 +33,10 @@ export interface PlaneHost {
    * the packet. False if nobody will dial.
    */
   demand(to: { peer: string; connection?: number }, why: string): boolean;
-  /** Takes the packets for this host and its network while there is no TUN interface. */
+  /**
+   * Takes the packets for this host and its network while there is no TUN interface. The id is 0 for an ICMP error
+   * about a packet that waited for a target without a connection.
+   */
   deliver(packet: Uint8Array, connectionId: number): void;
 }
 

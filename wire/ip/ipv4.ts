@@ -17,9 +17,9 @@ export interface Ipv4Packet {
 }
 
 /** The Internet checksum (RFC 1071). It is 0 over bytes that include their correct checksum. */
-export function checksum(bytes: Uint8Array): number {
+export function checksum(bytes: Uint8Array, length = bytes.length): number {
   let sum = 0;
-  for (let at = 0; at < bytes.length; at += 2) sum += u16be(bytes, at);
+  for (let at = 0; at < length; at += 2) sum += u16be(bytes, at);
   while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
   return ~sum & 0xffff;
 }
@@ -30,7 +30,7 @@ export function parseIpv4(packet: Uint8Array): (Ipv4Packet & { readonly isFragme
   const length = u16be(packet, AT.length);
   if (u8(packet, 0) >> 4 !== 4 || headerLength < HEADER_LENGTH) return undefined;
   if (length < headerLength || length > packet.length) return undefined;
-  if (checksum(packet.subarray(0, headerLength)) !== 0) return undefined;
+  if (checksum(packet, headerLength) !== 0) return undefined;
   return {
     source: u32be(packet, AT.source),
     destination: u32be(packet, AT.destination),
@@ -52,7 +52,7 @@ export function encodeIpv4({ source, destination, protocol, payload }: Ipv4Packe
   packet[AT.protocol] = protocol;
   setU32be(packet, AT.source, source);
   setU32be(packet, AT.destination, destination);
-  setU16be(packet, AT.checksum, checksum(packet.subarray(0, HEADER_LENGTH)));
+  setU16be(packet, AT.checksum, checksum(packet, HEADER_LENGTH));
   packet.set(payload, HEADER_LENGTH);
   return packet;
 }
