@@ -126,7 +126,8 @@ export class BudgetKeeper {
     }
     this.reviewIn(delay);
     for (const [key, budget] of spent) {
-      for (const spender of [...this.spenders]) if (spender.accounts.has(key)) this.clear(spender, whySpent(budget));
+      const drawing = [...this.spenders].filter(({ accounts }) => accounts.has(key));
+      for (const spender of drawing) this.clear(spender, whySpent(budget));
     }
   }
 

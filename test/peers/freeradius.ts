@@ -28,7 +28,9 @@ export async function startFreeRadius(users: string, { signs = true } = {}) {
   writeFileSync(join(folder, 'radiusd.conf'), configuration(folder, authenticationPort, accountingPort, signs));
   const child = spawn(PROGRAM, ['-X', '-d', folder], { stdio: ['ignore', 'pipe', 'inherit'] });
   const exit = once(child, 'exit');
-  const stop = async () => void (child.kill('SIGKILL') && (await exit));
+  const stop = async () => {
+    if (child.kill('SIGKILL')) await exit;
+  };
   onTestFinished(stop);
 
   let log = '';

@@ -11,7 +11,7 @@ export const OFFICE = { peer: 'office', peerType: 'targets', controller: 1 } as 
 export const OUTCOME = { cause: 'local-request', detail: 'hung up', bytesSent: 10, bytesReceived: 20 };
 
 /** Accounting in Berlin, on a simulated clock. `limits` has those of the product, controller 1 and the target office. */
-export async function openAccounting(limits = {}, { at = '2025-03-12T12:00+01:00', folder = undefined } = {}) {
+export async function openAccounting(limits = {}, { at = '2025-03-12T12:00+01:00', folder } = {}) {
   const config = await openWith({
     product: { timeZone: 'Europe/Berlin', ...limits.product },
     controllers: [{ number: 1, ...limits.controller }, { number: 2 }],

@@ -17,6 +17,6 @@ test.each([
   ['monthly', 'UTC', '2025-01-31T12:00Z', '2025-02-01T00:00Z', 'from the 31st'],
   ['monthly', 'Europe/Berlin', '2025-10-01T00:00+02:00', '2025-11-01T00:00+01:00', 'of 31 days and an hour'],
   ['monthly', 'America/New_York', '2026-01-01T03:00Z', '2026-01-01T00:00-05:00', 'that UTC has left already'],
-] as const)('the %s period in %s at %s ends at %s: %s', (period, zone, instant, end, _) => {
+] as const)('the %s period in %s at %s ends at %s: %s', (period, zone, instant, end) => {
   expect(new Date(endOfPeriod(period, Date.parse(instant), zone))).toEqual(new Date(end));
 });

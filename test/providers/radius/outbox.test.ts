@@ -13,7 +13,7 @@ function outboxWith(deliver) {
     tries.push(`${record.sessionId} ${record.outcome ? 'stop' : 'start'} ${delay}`);
     if (!(await deliver(record, delay))) throw new Error('no answer');
   });
-  const post = (sessionId, outcome = undefined) => outbox.post({ ...SESSION, sessionId, outcome });
+  const post = (sessionId, outcome?) => outbox.post({ ...SESSION, sessionId, outcome });
   return { outbox, clock, logs, tries, post };
 }
 
