@@ -41,6 +41,8 @@ export interface Sender {
 export class ClientCall {
   /** Bytes that wait for room in the send window. */
   queuedBytes = 0;
+  /** Those, and the bytes in the window. */
+  unconfirmedBytes = 0;
   /** An incoming call has been answered, rejected or ignored. */
   isDecided = false;
   private handler: CallHandler | undefined;
@@ -48,7 +50,8 @@ export class ClientCall {
   private ncci: number | undefined;
   private readonly queue: Uint8Array[] = [];
   private readonly heldResponses: Uint8Array[] = [];
-  private unconfirmed = 0;
+  /** The lengths of the blocks in the window. */
+  private readonly unconfirmed: number[] = [];
   private lastHandle = 0;
   private isActive = false;
   private hasLostData = false;
@@ -69,7 +72,7 @@ export class ClientCall {
 
   /** Whether every block has been confirmed. */
   get isDrained(): boolean {
-    return this.unconfirmed === 0 && this.queue.length === 0 && !this.hasLostData;
+    return this.unconfirmed.length === 0 && this.queue.length === 0 && !this.hasLostData;
   }
 
   /** If the call has ended already, the handler learns it next. */
@@ -103,6 +106,7 @@ export class ClientCall {
   send(block: Uint8Array): void {
     this.queue.push(block);
     this.queuedBytes += block.length;
+    this.unconfirmedBytes += block.length;
     this.fillWindow();
   }
 
@@ -133,7 +137,7 @@ export class ClientCall {
       this.hasLostData = true;
       this.clear();
     } else {
-      this.unconfirmed--;
+      this.unconfirmedBytes -= this.unconfirmed.shift() ?? 0;
       this.fillWindow();
       this.handler?.sent();
     }
@@ -197,11 +201,11 @@ export class ClientCall {
   }
 
   private fillWindow(): void {
-    while (this.isActive && !this.isClearing && this.ncci && this.unconfirmed < WINDOW) {
+    while (this.isActive && !this.isClearing && this.ncci && this.unconfirmed.length < WINDOW) {
       const block = this.queue.shift();
       if (!block) return;
       this.queuedBytes -= block.length;
-      this.unconfirmed++;
+      this.unconfirmed.push(block.length);
       this.lastHandle = (this.lastHandle + 1) & 0xffff;
       this.sender.send(dataRequest(this.sender.applId, this.lastHandle, this.ncci, this.lastHandle, block));
     }

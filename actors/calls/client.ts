@@ -17,6 +17,8 @@ export interface CallDetails {
   readonly calledNumber: string;
   /** Empty if it is withheld or unknown. */
   readonly callingNumber: string;
+  /** Of an incoming call. */
+  readonly callingNumberType?: 'unknown' | 'national' | 'international';
   /** The service, as a CIP value. */
   readonly cip: number;
   /** For an incoming call, the one that fits it. */
@@ -159,6 +161,7 @@ export class CallClient implements Sender {
       controller: controllerOf(message.address),
       calledNumber: decodePartyNumber(message.CalledPartyNumber).digits,
       callingNumber: calling.presentation === 'allowed' ? calling.digits : '',
+      callingNumberType: calling.type === 'national' || calling.type === 'international' ? calling.type : 'unknown',
       cip: message.CIPValue,
       protocol: isVoice(message.CIPValue) ? 'transparent' : equalBytes(message.LLC, X75_LLC) ? 'x75' : 'hdlc',
     });

@@ -8,6 +8,8 @@ export class Credentials {
   /** The crypt provider that was registered when the call began: only that one knows the peer's certificates. */
   private cryptProvider: CryptMethods | undefined;
   private readonly named = new Map<string, Promise<Peer>>();
+  /** The link, and each bundle that it has begun. */
+  private holders = 1;
 
   constructor(
     private readonly providers: Providers,
@@ -51,13 +53,18 @@ export class Credentials {
 
   async password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined> {
     const provider = await this.providers.password.find();
-    if (!provider) return this.router.password(this.id, peer.name, direction);
-    return provider.password({ peer: peer.name, controller: this.controller, direction });
+    if (provider) return provider.password({ peer: peer.name, controller: this.controller, direction });
+    return peer.isExternal && direction === 'inbound' ? undefined : this.router.password(this.id, peer.name, direction);
   }
 
-  /** The link has ended. A provider that has gone holds nothing for it. */
+  /** A bundle needs the peer's certificate for new keys, even after its first link has gone. */
+  retain(): void {
+    this.holders++;
+  }
+
+  /** A provider that has gone holds nothing to release. */
   release(): void {
-    this.cryptProvider?.release(this.id).catch(() => {});
+    if (--this.holders === 0) this.cryptProvider?.release(this.id).catch(() => {});
   }
 
   private async withNames(peer: Peer): Promise<Peer> {

@@ -5,7 +5,8 @@ import { CallClient, type CallDetails } from '../calls/client.js';
 import type { Capi } from '../capi/capi.js';
 import type { ThreadContext } from '../context.js';
 import type { Providers } from '../providers/providers.js';
-import { Lane, MAIN_THREAD } from '../threads/mesh.js';
+import { MAIN_THREAD } from '../threads/mesh.js';
+import { Bundles } from './bundles.js';
 import { LinkActor } from './link.js';
 import { LINKS, type LinkOrder, ROUTER } from './services.js';
 
@@ -13,6 +14,7 @@ import { LINKS, type LinkOrder, ROUTER } from './services.js';
 export class Links {
   readonly client: CallClient;
   private readonly links = new Map<number, LinkActor>();
+  private readonly bundles: Bundles;
 
   constructor(
     private readonly context: ThreadContext,
@@ -20,6 +22,7 @@ export class Links {
     private readonly providers: Providers,
   ) {
     const { mesh, stage } = context;
+    this.bundles = new Bundles(context);
     this.client = new CallClient(capi, stage.clock, {
       name: 'ppp',
       lastResort: true,
@@ -29,10 +32,9 @@ export class Links {
     mesh.services.provide(LINKS, {
       dial: (order, details) => this.start(order, details, this.client.dial(details)),
       hangUp: (id, end) => this.links.get(id)?.hangUp(end),
-      rekey: (id) => this.links.get(id)?.rekey(),
+      rekey: (id) => this.bundles.rekey(id),
       rechallenge: (id) => this.links.get(id)?.rechallenge(),
     });
-    mesh.onLane(Lane.TO_LINK, (id, packet) => this.links.get(id)?.sendPacket(packet));
   }
 
   private listen(controller: number): void {
@@ -47,7 +49,7 @@ export class Links {
   private async consider(call: ClientCall, details: CallDetails): Promise<void> {
     const router = this.context.mesh.ask(MAIN_THREAD, ROUTER);
     const order = details.protocol === 'hdlc' ? await router.answer(details).catch(() => undefined) : undefined;
-    if (!order) return call.reject();
+    if (typeof order !== 'object') return call.reject(order);
     this.start(order, details, call);
     call.answer('hdlc');
   }
@@ -55,7 +57,9 @@ export class Links {
   private start(order: LinkOrder, { controller }: CallDetails, call: ClientCall): void {
     this.links.set(
       order.id,
-      new LinkActor(this.context, this.providers, order, controller, call, () => this.links.delete(order.id)),
+      new LinkActor(this.context, this.providers, this.bundles, order, controller, call, () =>
+        this.links.delete(order.id),
+      ),
     );
   }
 }

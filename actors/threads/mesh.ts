@@ -7,7 +7,16 @@ import { type Asking, Rpc, type Service, Services, stub, type Telling } from './
 export const MAIN_THREAD = 0;
 
 /** What a record carries. All lanes share one channel, so their order holds across lanes too. */
-export const Lane = { RPC: 0, TO_CONTROLLER: 1, TO_APPLICATION: 2, TO_NEIGHBOUR: 3, TO_LINK: 4, TO_ROUTER: 5 } as const;
+export const Lane = {
+  RPC: 0,
+  TO_CONTROLLER: 1,
+  TO_APPLICATION: 2,
+  TO_NEIGHBOUR: 3,
+  TO_LINK: 4,
+  TO_ROUTER: 5,
+  TO_BUNDLE: 6,
+  TO_MEMBER: 7,
+} as const;
 
 type LaneHandler = (tag: number, bytes: Uint8Array) => void;
 

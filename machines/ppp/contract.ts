@@ -1,7 +1,9 @@
-// What a PPP link needs from the runtime that hosts it, and what it reports back.
+// What PPP links and bundles need from the runtime that hosts them, and what they report back.
+
+import type { Bundle, LinkTerms } from './bundle/membership.js';
 
 /**
- * From the weakest to the strongest, but for `eapMd5` (RFC 3748's MD5-Challenge), which is as strong as CHAP.
+ * From the weakest to the strongest, though `eapMd5` (RFC 3748's MD5-Challenge) is only as strong as CHAP.
  * `eap` is a signature under the peer's DSA certificate.
  */
 export type AuthMethod = 'pap' | 'chap' | 'eapMd5' | 'eap';
@@ -132,7 +134,7 @@ export interface Network extends Identity {
   compression: { headers: boolean; data: boolean };
 }
 
-/** Frames that an encrypted link has dropped. */
+/** Frames that an encrypted bundle has dropped. */
 export interface DropCounts {
   altered: number;
   replayed: number;
@@ -160,22 +162,37 @@ export interface CryptHost {
 export interface LinkHost {
   /** A whole frame without its FCS. */
   transmit(frame: Uint8Array): void;
-  /** Answerer only. Without a login, asks for the user who needs no authentication. */
+  /** Bytes of frames that the line has yet to send. The host calls `PppLink.sent` when they become fewer. */
+  queued(): number;
+  /** Answerer only, and may take up to 20 s. Without a login, asks for the user who needs no authentication. */
   findPeer(login: string | undefined): Promise<Peer | undefined>;
   /** Asked every time one is needed, and may take up to 20 s. The link zeroes it after use, so give a copy. */
   password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined>;
-  /** Asked once, after authentication. A rejection closes the link with its message. */
-  planAddresses(peer: Peer): Promise<AddressPlan>;
+  /** For a peer that `isExternal` and has no password. It may take up to 20 s, and the link then zeroes the proof. */
+  verify(peer: Peer, proof: Proof): Promise<boolean>;
+  /** Asked after each authentication but a re-challenge. An end closes the link. */
+  join(terms: LinkTerms): Promise<Bundle | LinkEnd>;
   /** Used only if the settings name a crypt mode. */
   readonly crypt?: CryptHost;
   progress(step: LinkProgress): void;
-  up(network: Network): void;
-  /** Follows each `up`: IPCP or LCP renegotiates, and `up` may come again, or the link is ending. */
-  down(): void;
-  /** An IPv4 packet, only while up. It is a view of the received frame. */
-  packet(packet: Uint8Array): void;
   /** Called exactly once, when every actor and timer of the link is gone. The host then hangs up. */
   ended(end: LinkEnd): void;
+}
+
+export interface BundleHost {
+  /** That of its first link. */
+  readonly crypt?: CryptHost;
+  up(network: Network): void;
+  /** IPCP or ECP renegotiates, and `up` may come again, or the bundle is ending. */
+  down(): void;
+  /** An IP packet of either version, only while up. It may be a view of the received frame. */
+  packet(packet: Uint8Array): void;
+  /** `PppBundle.queued` has fallen. */
+  sent(): void;
+  /** `PppBundle.dropped` has risen. */
+  dropped(): void;
+  /** Called exactly once, when its last link has left, and every actor and timer of the bundle is gone. */
+  ended(): void;
 }
 
 export type LinkCause =

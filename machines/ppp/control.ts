@@ -5,7 +5,7 @@ import { Code, type ControlPacket, encodePacket, PACKET_HEADER } from '../../wir
 import { type AutomatonEvent, automaton, type Layer } from './automaton.js';
 import type { LinkEnd } from './contract.js';
 import { type Agreed, Bargain, type OptionRule } from './options.js';
-import { type Port, type Send, withReason } from './port.js';
+import { type Port, type Send, shortened, withReason } from './port.js';
 
 /** Configure-Naks received in a row, after which the negotiation is not going to converge (section 4.5). */
 const MAX_NAKS_RECEIVED = 10;
@@ -116,7 +116,8 @@ export class ControlProtocol {
   private receiveTerminate(packet: ControlPacket): void {
     if (!this.isOpened) return this.raise({ type: 'RTR', packet });
     const detail = withReason(`the peer closed ${this.descriptor.name}`, packet.data);
-    this.stop({ type: 'RTR', packet }, { cause: 'peer-request', detail });
+    const text = packet.data.length > 0 ? { peerText: shortened(packet.data) } : {};
+    this.stop({ type: 'RTR', packet }, { cause: 'peer-request', detail, ...text });
   }
 
   private receiveCodeReject(packet: ControlPacket): void {

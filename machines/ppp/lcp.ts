@@ -1,19 +1,24 @@
 // The Link Control Protocol: its options (RFC 1661 section 6, RFC 1662 section 7) and its own codes (5.7 to 5.9).
 
 import { randomInt } from 'node:crypto';
-import { concat, EMPTY, equalBytes, u16be, u32be } from '../../wire/bytes.js';
+import { asBuffer, concat, EMPTY, equalBytes, u16be, u32be } from '../../wire/bytes.js';
 import { callerFirst, digest } from '../../wire/crypto/keys.js';
 import { Code, type ControlPacket, field, type Option } from '../../wire/ppp/control.js';
-import { type Compression, FRAME_HEADER, Protocol } from '../../wire/ppp/frame.js';
+import { type Compression, FRAME_HEADER, Protocol, UNCOMPRESSED } from '../../wire/ppp/frame.js';
 import { VENDOR_SPECIFIC, vendorOption } from '../../wire/ppp/secure.js';
-import { type Methods, methodsToAccept, methodsToAsk, STRONGEST_FIRST } from './authentication/policy.js';
-import type { AuthMethod, CryptMode, LinkSettings } from './contract.js';
+import { type Methods, methodsToAccept, methodsToAsk, offersMultilink } from './authentication/policy.js';
+import type { MultilinkTerms } from './bundle/membership.js';
+import type { AuthMethod, CryptMode, LinkEnd, LinkSettings } from './contract.js';
 import { ControlProtocol } from './control.js';
 import { type Agreed, encodeAgreed, type OptionRule } from './options.js';
 import type { Port } from './port.js';
 import { modeToOffer } from './secure/offer.js';
 
 const Type = { secure: VENDOR_SPECIFIC, mru: 1, accm: 2, authentication: 3, magic: 5, pfc: 7, acfc: 8 } as const;
+/** RFC 1990 section 5.1. */
+const MultilinkType = { mrru: 17, shortSequence: 18, endpoint: 19 } as const;
+const LOCALLY_ASSIGNED = 1;
+const MAX_ENDPOINT = 21;
 const DEFAULT_MRU = 1500;
 const MIN_MRU = 128;
 const MAGIC_LENGTH = 4;
@@ -23,6 +28,7 @@ const CHAP_MD5 = 5;
 const METHOD_VALUES: Record<AuthMethod, Uint8Array> = {
   pap: field(2, Protocol.pap),
   chap: concat(field(2, Protocol.chap), Uint8Array.of(CHAP_MD5)),
+  eapMd5: field(2, Protocol.eap),
   eap: field(2, Protocol.eap),
 };
 const MODE_VALUES: Record<CryptMode, Uint8Array> = { step1: vendorOption(1), certificates: vendorOption(2) };
@@ -33,12 +39,18 @@ export interface Agreement extends Methods {
   /** Covers the options of both directions. */
   readonly transcript: Uint8Array;
   readonly magic: Uint8Array;
+  /** Zero if the caller has none. */
+  readonly callerMagic: number;
+  readonly mru: number;
+  /** Undefined unless both ends have stated an MRRU. */
+  readonly multilink: MultilinkTerms | undefined;
 }
 
 export interface LcpUser {
   up(agreement: Agreement): void;
   vendorPacket(packet: ControlPacket): void;
   down(): void;
+  failed(end: LinkEnd): void;
   finished(): void;
   protocolRejected(protocol: number): void;
 }
@@ -58,7 +70,7 @@ function secureRule(mode: CryptMode): OptionRule {
   };
 }
 
-/** EAP goes only with certificates: another implementation would agree to it, and then not know our method. */
+/** Signatures go only with certificates: another implementation would agree to EAP, and then not know our method. */
 function usable(methods: readonly AuthMethod[], request: readonly Option[]): AuthMethod[] {
   const hasCertificates = request.some(
     ({ type, value }) => type === Type.secure && equalBytes(value, MODE_VALUES.certificates),
@@ -66,16 +78,18 @@ function usable(methods: readonly AuthMethod[], request: readonly Option[]): Aut
   return methods.filter((method) => method !== 'eap' || hasCertificates);
 }
 
-function mruRule({ mru, traits }: LinkSettings): OptionRule {
-  const largest = traits.maxFrame - FRAME_HEADER;
-  let wanted = Math.min(mru, largest);
+/** The MRU, which goes without saying at `implied`, or the MRRU. */
+function sizeRule(type: number, name: string, { mru, traits }: LinkSettings, implied?: number): OptionRule {
+  // A bundle's packets are cut to fit its lines.
+  const limit = implied === undefined ? Math.max(mru, DEFAULT_MRU) : traits.maxFrame - FRAME_HEADER;
+  let wanted = Math.min(mru, limit);
   return {
-    type: Type.mru,
-    name: 'Maximum-Receive-Unit',
+    type,
+    name,
     length: 2,
-    request: () => (wanted === DEFAULT_MRU ? undefined : field(2, wanted)),
+    request: () => (wanted === implied ? undefined : field(2, wanted)),
     suggested: (value) => {
-      wanted = Math.min(Math.max(u16be(value, 0), MIN_MRU), largest);
+      wanted = Math.min(Math.max(u16be(value, 0), MIN_MRU), limit);
     },
     judge: (value) => (u16be(value, 0) >= MIN_MRU ? 'ack' : field(2, MIN_MRU)),
   };
@@ -139,10 +153,38 @@ function flagRule(type: number, name: string): OptionRule {
   return { type, name, length: 0, request: () => EMPTY, judge: () => 'ack' };
 }
 
+function multilinkRules(settings: LinkSettings): OptionRule[] {
+  const endpoint = concat(Uint8Array.of(LOCALLY_ASSIGNED), settings.endpoint);
+  return [
+    sizeRule(MultilinkType.mrru, 'Multilink-MRRU', settings),
+    flagRule(MultilinkType.shortSequence, 'Short-Sequence-Number-Header-Format'),
+    {
+      type: MultilinkType.endpoint,
+      name: 'Endpoint-Discriminator',
+      request: () => endpoint,
+      judge: ({ length }) => (length > 0 && length <= MAX_ENDPOINT ? 'ack' : 'reject'),
+    },
+  ];
+}
+
+function multilinkIn(ours: Agreed, theirs: Agreed): MultilinkTerms | undefined {
+  const [incoming, outgoing] = [ours, theirs].map((options) => {
+    const mrru = options.get(MultilinkType.mrru);
+    return mrru && { mrru: u16be(mrru, 0), shortSequence: options.has(MultilinkType.shortSequence) };
+  });
+  const endpoint = asBuffer(theirs.get(MultilinkType.endpoint) ?? EMPTY).toString('hex');
+  return incoming && outgoing && { incoming, outgoing, endpoint };
+}
+
+function mruIn(options: Agreed): number {
+  const mru = options.get(Type.mru);
+  return mru ? u16be(mru, 0) : DEFAULT_MRU;
+}
+
 export class Lcp {
   readonly control: ControlProtocol;
   /** What the peer lets us leave out of data frames. */
-  compression: Compression = { addressAndControl: false, protocol: false };
+  compression: Compression = UNCOMPRESSED;
   /** Zero until negotiated. */
   private magic = field(MAGIC_LENGTH, 0);
 
@@ -158,12 +200,13 @@ export class Lcp {
       protocol: Protocol.lcp,
       options: [
         ...(mode ? [secureRule(mode)] : []),
-        mruRule(settings),
+        sizeRule(Type.mru, 'Maximum-Receive-Unit', settings, DEFAULT_MRU),
         ...(async ? [accmRule()] : []),
         authenticationRule(settings),
         magicRule(() => this.loopedBack()),
         flagRule(Type.pfc, 'Protocol-Field-Compression'),
         ...(async ? [flagRule(Type.acfc, 'Address-and-Control-Field-Compression')] : []),
+        ...(offersMultilink(settings) ? multilinkRules(settings) : []),
       ],
       codes: {
         [VENDOR_SPECIFIC]: mode === 'certificates' ? (packet) => user.vendorPacket(packet) : undefined,
@@ -182,14 +225,13 @@ export class Lcp {
         else port.fail('negotiation-failed', 'the peer agreed to secure PPP in one direction only');
       },
       down: () => user.down(),
-      failed: ({ cause, detail }) => port.fail(cause, detail),
+      failed: (end) => user.failed(end),
       finished: () => user.finished(),
     });
   }
 
   get mtu(): number {
-    const mru = this.control.theirs.get(Type.mru);
-    return Math.min(mru ? u16be(mru, 0) : DEFAULT_MRU, this.settings.traits.maxFrame - FRAME_HEADER);
+    return Math.min(mruIn(this.control.theirs), this.settings.traits.maxFrame - FRAME_HEADER);
   }
 
   /** False if the peer does not know echoes. */
@@ -205,12 +247,17 @@ export class Lcp {
     const { settings } = this;
     this.magic = ours.get(Type.magic) ?? field(MAGIC_LENGTH, 0);
     this.compression = { addressAndControl: theirs.has(Type.acfc), protocol: theirs.has(Type.pfc) };
+    const crypt = ours.has(Type.secure) ? settings.crypt : undefined;
+    const methods = [crypt === 'certificates' ? 'eap' : 'eapMd5', 'chap', 'pap'] as const;
     return {
-      inbound: methodIn(STRONGEST_FIRST, ours.get(Type.authentication)) ?? 'disabled',
-      outbound: methodIn(STRONGEST_FIRST, theirs.get(Type.authentication)) ?? 'disabled',
-      crypt: ours.has(Type.secure) ? settings.crypt : undefined,
+      inbound: methodIn(methods, ours.get(Type.authentication)) ?? 'disabled',
+      outbound: methodIn(methods, theirs.get(Type.authentication)) ?? 'disabled',
+      crypt,
       transcript: digest(...callerFirst(settings.role, ours, theirs).map(encodeAgreed)),
       magic: this.magic,
+      callerMagic: u32be((settings.role === 'caller' ? ours : theirs).get(Type.magic) ?? EMPTY, 0),
+      mru: mruIn(ours),
+      multilink: multilinkIn(ours, theirs),
     };
   }
 

@@ -1,25 +1,25 @@
-// One PPP link: joins the phases, LCP, CEP, authentication and the layers above, and sorts the frames among them.
+// One PPP link: joins the phases, LCP, CEP, authentication and its place in a bundle, and sorts the frames among them.
 
 import { concat } from '../../wire/bytes.js';
+import { AUTH_PROTOCOLS, type AuthProtocol } from '../../wire/ppp/authentication.js';
 import { type ControlPacket, encodeControlFrame, PACKET_HEADER, parsePacket } from '../../wire/ppp/control.js';
-import { encodeFrame, type Frame, Protocol, parseFrame } from '../../wire/ppp/frame.js';
+import { encodeFrame, type Frame, isControl, Protocol, parseFrame, UNCOMPRESSED } from '../../wire/ppp/frame.js';
 import { errorText, type Stage } from '../stage.js';
 import { Authentication } from './authentication/authentication.js';
-import { STRONGEST_FIRST } from './authentication/policy.js';
-import type { AuthMethod, DropCounts, LinkEnd, LinkHost, LinkSettings, Peer } from './contract.js';
+import { Attachment } from './bundle/attachment.js';
+import type { LinkTerms, Member } from './bundle/membership.js';
+import type { Identity, KeySize, LinkEnd, LinkHost, LinkSettings, Peer } from './contract.js';
 import { type Agreement, Lcp } from './lcp.js';
-import { NetworkLayer } from './network.js';
 import { LINE_LOST, type PhaseDuties, phases } from './phases.js';
-import { Cast, type Port, type Send, type UpperLayer } from './port.js';
+import { Cast, identifiers, type Port, type Send } from './port.js';
 import { Cep, type Certified } from './secure/cep.js';
-import { EncryptionLayer } from './secure/encryption.js';
 import { modeToOffer, shortfall } from './secure/offer.js';
 
 const DEFAULT_RESTART_TIMER = 3000;
 const LOCAL_REQUEST: LinkEnd = { cause: 'local-request', detail: 'closed at this end' };
 
-function authMethodOf(protocol: number): AuthMethod | undefined {
-  return STRONGEST_FIRST.find((method) => Protocol[method] === protocol);
+function authProtocolOf(protocol: number): AuthProtocol | undefined {
+  return AUTH_PROTOCOLS.find((name) => Protocol[name] === protocol);
 }
 
 /** What exists for as long as LCP stays open. */
@@ -27,6 +27,7 @@ interface Established {
   readonly agreement: Agreement;
   readonly cep: Cep | undefined;
   readonly authentication: Authentication;
+  readonly attachment: Attachment;
   certified?: Certified;
 }
 
@@ -35,17 +36,12 @@ export class PppLink {
   private readonly settings: LinkSettings;
   private readonly port: Port;
   private readonly lcp: Lcp;
-  private readonly network: NetworkLayer;
-  /** Only on a link that offers secure PPP. */
-  private readonly encryption: EncryptionLayer | undefined;
-  /** The lower of those two. */
-  private readonly above: UpperLayer;
   private raise: Send<typeof phases> | undefined;
   private established: Established | undefined;
   private peer: Peer | undefined;
-  private isInNetworkPhase = false;
+  /** A link that has been encrypted never again settles for less. */
+  private attained: KeySize | undefined;
   private hasEnded = false;
-  private lastId = 0;
   private missedEchoes = 0;
   /** Calls of `transmit` under way, and frames put off because of them. */
   private busy = 0;
@@ -61,41 +57,24 @@ export class PppLink {
       cast: new Cast(stage, address, (error) => this.finish({ cause: 'crashed', detail: errorText(error) })),
       restartTimer: settings.restartTimer ?? DEFAULT_RESTART_TIMER,
       mtu: () => this.lcp.mtu,
-      nextId: () => (this.lastId = (this.lastId + 1) & 0xff),
+      nextId: identifiers(),
       sendControl: (protocol, packet) => this.sendControl(protocol, packet),
-      sendData: (protocol, packet) => this.transmit(encodeFrame(protocol, packet, this.lcp.compression)),
-      fail: (cause, detail) => this.raise?.({ type: 'close', end: { cause, detail } }),
-      crash: (error) => this.crash(error),
+      sendData: (protocol, packet) =>
+        this.transmit(encodeFrame(protocol, packet, isControl(protocol) ? UNCOMPRESSED : this.lcp.compression)),
+      fail: (cause, detail) => this.close({ cause, detail }),
     };
     this.lcp = new Lcp(this.port, this.settings, {
       up: (agreement) => this.raise?.({ type: 'lcp.up', agreement }),
       vendorPacket: (packet) => this.established?.cep?.receive(packet),
       down: () => this.raise?.({ type: 'lcp.down' }),
+      failed: (end) => this.close(end),
       finished: () => this.raise?.({ type: 'lcp.finished' }),
       protocolRejected: (protocol) => {
-        const method = authMethodOf(protocol);
+        const method = authProtocolOf(protocol);
         if (method) this.established?.authentication.protocolRejected(method);
-        else this.above.protocolRejected(protocol);
+        else this.established?.attachment.protocolRejected(protocol);
       },
     });
-    this.encryption = this.createEncryption();
-    this.network = new NetworkLayer(this.encryption?.port ?? this.port, {
-      planAddresses: (peer) => host.planAddresses(peer),
-      packet: (packet) => host.packet(packet),
-      up: (network) => {
-        this.raise?.({ type: 'network.up' });
-        host.up(network);
-      },
-      down: () => {
-        this.raise?.({ type: 'network.down' });
-        host.down();
-      },
-    });
-    this.above = this.encryption ?? this.network;
-  }
-
-  get dropped(): DropCounts {
-    return { altered: 0, replayed: 0, cleartext: 0, ...this.encryption?.dropped };
   }
 
   open(): void {
@@ -119,15 +98,15 @@ export class PppLink {
     });
   }
 
-  /** False if IP is not up, or the packet is above the MTU. */
-  sendPacket(packet: Uint8Array): boolean {
-    return this.network.sendPacket(packet) && !this.hasEnded;
+  /** The line's queue has become shorter. */
+  sent(): void {
+    this.established?.attachment.sent();
   }
 
-  /** Sends a Terminate-Request, and ends when that is answered or has timed out. */
-  close(): void {
-    if (this.raise) this.raise({ type: 'close', end: LOCAL_REQUEST });
-    else this.finish(LOCAL_REQUEST);
+  /** Sends a Terminate-Request with the cause, and ends when that is answered or has timed out. The first cause stands. */
+  close(end: LinkEnd = LOCAL_REQUEST): void {
+    if (this.raise) this.raise({ type: 'close', end });
+    else this.finish(end);
   }
 
   /** Ends at once. A link that was closing already keeps its cause. */
@@ -141,26 +120,6 @@ export class PppLink {
     this.established?.authentication.rechallenge();
   }
 
-  /** Starts a change of our outgoing key, which loses no packet. Failure closes the link. False if it has no key. */
-  rekey(): boolean {
-    return this.encryption?.rekey() ?? false;
-  }
-
-  private createEncryption(): EncryptionLayer | undefined {
-    const { settings, host } = this;
-    if (!host.crypt || !modeToOffer(settings)) return undefined;
-    return new EncryptionLayer(this.port, {
-      crypt: host.crypt,
-      progress: (step) => host.progress(step),
-      above: () => this.network,
-      terms: () => {
-        const { agreement, certified } = this.established ?? {};
-        if (!agreement?.crypt) return undefined;
-        return { role: settings.role, subject: certified?.subject, transcript: (certified ?? agreement).transcript };
-      },
-    });
-  }
-
   private establish(agreement: Agreement): Established {
     const { port, settings, host } = this;
     const onCertified = (certified: Certified): void => {
@@ -171,12 +130,52 @@ export class PppLink {
     const crypt = agreement.crypt === 'certificates' ? host.crypt : undefined;
     const established: Established = {
       agreement,
+      attachment: new Attachment(),
       cep: crypt && new Cep(port, settings, crypt, agreement, onCertified),
       authentication: new Authentication({ port, settings, host }, agreement, this.peer, (identity) =>
         this.raise?.({ type: 'authenticated', identity }),
       ),
     };
     return established;
+  }
+
+  private termsOf({ agreement, certified }: Established, identity: Identity): LinkTerms {
+    const { settings } = this;
+    const { mru, callerMagic, multilink, crypt, inbound } = agreement;
+    const { transcript } = certified ?? agreement;
+    return {
+      identity,
+      mru,
+      mtu: this.lcp.mtu,
+      restartTimer: this.port.restartTimer,
+      callerMagic,
+      multilink,
+      offersSecurity: modeToOffer(settings) !== undefined,
+      security: crypt && { role: settings.role, subject: certified?.subject, transcript },
+      usedEap: inbound === 'eap',
+    };
+  }
+
+  private join(established: Established, identity: Identity): void {
+    const { port, host, lcp } = this;
+    const terms = this.termsOf(established, identity);
+    const isCurrent = (): boolean => this.established === established;
+    const member: Member = {
+      terms,
+      get queued() {
+        return host.queued();
+      },
+      send: (protocol, information) => isCurrent() && port.sendData(protocol, information),
+      rejectProtocol: (protocol, information) => isCurrent() && lcp.rejectProtocol(protocol, information),
+      progress: (step) => host.progress(step),
+      up: (encryption) => {
+        this.attained = encryption ?? this.attained;
+        this.raise?.({ type: 'network.up' });
+      },
+      down: () => this.raise?.({ type: 'network.down' }),
+      close: (end) => this.close(end),
+    };
+    established.attachment.join(member, host.join(terms)).catch((error: unknown) => this.crash(error));
   }
 
   /** Closes the link if it cannot give this peer the security that is configured. */
@@ -200,15 +199,13 @@ export class PppLink {
   /** Sections 3.4 to 3.7: what a phase does not expect is silently discarded. */
   private sort(frame: Frame): void {
     const { protocol, information } = frame;
-    const method = authMethodOf(protocol);
+    const method = authProtocolOf(protocol);
     if (protocol === Protocol.lcp || method) {
       const packet = parsePacket(information);
       if (!packet) this.port.cast.debug('malformed packet discarded', { protocol });
       else if (method) this.established?.authentication.receive(method, packet);
       else this.lcp.control.receive(packet);
-    } else if (this.established && !this.above.receive(frame) && this.isInNetworkPhase) {
-      this.lcp.rejectProtocol(protocol, information);
-    }
+    } else this.established?.attachment.receive(frame, this.established.authentication.peer !== undefined);
   }
 
   private sendControl(protocol: number, packet: ControlPacket): void {
@@ -228,7 +225,7 @@ export class PppLink {
   }
 
   private duties(): PhaseDuties {
-    const { port, settings, host, lcp, above } = this;
+    const { port, settings, host, lcp } = this;
     return {
       openLcp: () => {
         lcp.control.open();
@@ -247,19 +244,12 @@ export class PppLink {
         this.established?.authentication.start(this.established.certified);
       },
       startNetwork: (identity) => {
-        if (!this.admits(identity.peer)) return;
-        this.isInNetworkPhase = true;
-        above.lowerUp(identity);
+        const { established, attained } = this;
+        const isRaised = attained && attained > (identity.peer.encryption ?? 0);
+        const peer = isRaised ? { ...identity.peer, encryption: attained } : identity.peer;
+        if (established && this.admits(peer)) this.join(established, { ...identity, peer });
       },
-      stopUpperLayers: () => {
-        const { cep, authentication } = this.established ?? {};
-        this.peer ??= authentication?.peer;
-        cep?.end();
-        authentication?.end();
-        this.established = undefined;
-        this.isInNetworkPhase = false;
-        above.lowerDown();
-      },
+      stopUpperLayers: () => this.stopUpperLayers(),
       sendEcho: () => {
         if (lcp.sendEcho()) this.missedEchoes++;
       },
@@ -267,6 +257,15 @@ export class PppLink {
       finish: (end) => this.finish(end),
       unexpected: (event) => port.cast.unexpected('phases', event),
     };
+  }
+
+  private stopUpperLayers(): void {
+    const { cep, authentication, attachment } = this.established ?? {};
+    this.established = undefined;
+    this.peer ??= authentication?.peer;
+    cep?.end();
+    authentication?.end();
+    attachment?.leave();
   }
 
   /** For what throws outside an actor. The stage reports what throws inside one. */
@@ -287,7 +286,7 @@ export class PppLink {
     };
     this.port.cast.dismiss(() => {
       // A crash of the phase machine skips its exit actions.
-      attempt(() => this.above.lowerDown());
+      attempt(() => this.stopUpperLayers());
       attempt(() => this.host.ended(end));
     });
   }

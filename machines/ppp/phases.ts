@@ -19,7 +19,7 @@ export interface PhaseDuties {
   exchangeCertificates(): void;
   startAuthentication(): void;
   startNetwork(identity: Identity): void;
-  /** Ends CEP and authentication, and takes encryption and the network layer down. */
+  /** Ends CEP and authentication, and leaves the bundle. */
   stopUpperLayers(): void;
   sendEcho(): void;
   /** Echo requests sent since the last frame of any kind arrived. */
@@ -178,14 +178,14 @@ export const phases = setup({
                 },
               },
             },
-            met: { on: { 'network.down': 'running' } },
+            met: { on: { 'network.down': 'running', 'lcp.down': 'running' } },
           },
         },
       },
     },
     terminate: {
       entry: 'closeLcp',
-      on: { 'lcp.finished': 'ended', 'lcp.down': {}, 'network.down': {}, close: {} },
+      on: { 'lcp.finished': 'ended', 'lcp.down': {}, 'network.up': {}, 'network.down': {}, close: {} },
       after: { terminateDeadline: 'ended' },
     },
     ended: { type: 'final', entry: 'finish' },

@@ -1,4 +1,4 @@
-// What the parts of one link share.
+// What the parts of one link, or of one bundle, share.
 
 import type { AnyActorRef, AnyStateMachine, EventFromLogic, InputFrom } from 'xstate';
 import { asBuffer } from '../../wire/bytes.js';
@@ -17,10 +17,14 @@ export interface Port {
   nextId(): number;
   sendControl(protocol: number, packet: ControlPacket): void;
   sendData(protocol: number, packet: Uint8Array): void;
-  /** Closes the link. The first cause stands. */
+  /** Closes the link, or all those of the bundle. The first cause stands. */
   fail(cause: LinkCause, detail: string): void;
-  /** Ends the link over an error that was thrown outside its actors. */
-  crash(error: unknown): void;
+}
+
+/** Makes a `Port.nextId`. */
+export function identifiers(): () => number {
+  let last = 0;
+  return () => (last = (last + 1) & 0xff);
 }
 
 /** A layer on a `Port`, as the one below it sees it. */
@@ -35,7 +39,7 @@ export interface UpperLayer {
 /** Sends to an actor, unless that has ended. */
 export type Send<Machine extends AnyStateMachine> = (event: EventFromLogic<Machine>) => void;
 
-/** The actors of one link. Each of their machines goes to its final state on the event `end`. */
+/** The actors of one link or bundle. Each of their machines goes to its final state on the event `end`. */
 export class Cast {
   private readonly living = new Set<AnyActorRef>();
   private whenGone: (() => void) | undefined;
@@ -55,7 +59,7 @@ export class Cast {
     this.living.add(actor);
     actor.subscribe({ complete: leave, error: leave });
     return (event) => {
-      if (this.living.has(actor)) actor.send(event);
+      if (actor.getSnapshot().status === 'active') actor.send(event);
     };
   }
 
@@ -81,9 +85,13 @@ export class Cast {
 
 const MAX_QUOTED = 80;
 
+export function shortened(text: Uint8Array): string {
+  return asBuffer(text).toString('utf8', 0, MAX_QUOTED);
+}
+
 /** A peer's text, made fit for a detail: short, and with its control characters escaped. */
 export function quote(text: Uint8Array): string {
-  return JSON.stringify(asBuffer(text).toString('utf8', 0, MAX_QUOTED));
+  return JSON.stringify(shortened(text));
 }
 
 /** Adds the reason that a peer gave, if it gave one. */

@@ -4,10 +4,11 @@ import { createHash } from 'node:crypto';
 import { concat, u8 } from '../bytes.js';
 import type { ControlPacket } from './control.js';
 
-type Method = 'pap' | 'chap' | 'eap';
+export const AUTH_PROTOCOLS = ['pap', 'chap', 'eap'] as const;
+export type AuthProtocol = (typeof AUTH_PROTOCOLS)[number];
 
-/** After its type octet, each is laid out like CHAP. Our signature has the type that is kept for experiments. */
-const EapType = { md5: 4, signature: 255 } as const;
+/** After its type octet, each of the last two is laid out like CHAP. Ours has the type that is kept for experiments. */
+export const EapType = { identity: 1, notification: 2, nak: 3, md5: 4, signature: 255 } as const;
 
 /** The most that a length octet can count: PAP's name and password, and CHAP's value. */
 export const MAX_COUNTED = 255;
@@ -30,8 +31,18 @@ export interface Verdict {
 
 export type AuthMessage = Credential | Verdict;
 
+/** An EAP Request or Response of a type that proves nothing to us. */
+export interface Aside {
+  readonly kind: 'request' | 'response';
+  readonly id: number;
+  readonly type: number;
+  readonly data: Uint8Array;
+}
+
+const ASIDE_KINDS = ['request', 'response'] as const;
+
 /** In the order of their codes, from 1. */
-const KINDS: Record<Method, readonly AuthMessage['kind'][]> = {
+const KINDS: Record<AuthProtocol, readonly AuthMessage['kind'][]> = {
   pap: ['proof', 'success', 'failure'],
   chap: ['challenge', 'proof', 'success', 'failure'],
   eap: ['challenge', 'proof', 'success', 'failure'],
@@ -47,7 +58,7 @@ function splitCounted(bytes: Uint8Array): { head: Uint8Array; rest: Uint8Array }
 }
 
 /** The fields are views of the packet's data. */
-export function parseAuth(method: Method, { code, id, data }: ControlPacket): AuthMessage | undefined {
+export function parseAuth(method: AuthProtocol, { code, id, data }: ControlPacket): AuthMessage | undefined {
   const kind = KINDS[method][code - 1];
   if (kind === undefined) return undefined;
   if (kind === 'success' || kind === 'failure') {
@@ -66,7 +77,7 @@ export function parseAuth(method: Method, { code, id, data }: ControlPacket): Au
   return second && { kind, id, name: first.head, value: second.head };
 }
 
-function fieldsOf(method: Method, message: AuthMessage): Uint8Array[] {
+function fieldsOf(method: AuthProtocol, message: AuthMessage): Uint8Array[] {
   if (method === 'eap') {
     if ('text' in message) return [];
     return [Uint8Array.of(message.isSigned ? EapType.signature : EapType.md5), ...fieldsOf('chap', message)];
@@ -76,8 +87,19 @@ function fieldsOf(method: Method, message: AuthMessage): Uint8Array[] {
   return method === 'pap' ? [...counted(name), ...counted(value)] : [...counted(value), name];
 }
 
-export function encodeAuth(method: Method, message: AuthMessage): ControlPacket {
+export function encodeAuth(method: AuthProtocol, message: AuthMessage): ControlPacket {
   return { code: KINDS[method].indexOf(message.kind) + 1, id: message.id, data: concat(...fieldsOf(method, message)) };
+}
+
+/** The data is a view of the packet's. */
+export function parseAside({ code, id, data }: ControlPacket): Aside | undefined {
+  const [kind, type] = [ASIDE_KINDS[code - 1], u8(data, 0)];
+  if (!kind || data.length === 0 || type === EapType.md5) return undefined;
+  return { kind, id, type, data: data.subarray(1) };
+}
+
+export function encodeAside({ kind, id, type, data }: Aside): ControlPacket {
+  return { code: ASIDE_KINDS.indexOf(kind) + 1, id, data: concat(Uint8Array.of(type), data) };
 }
 
 /** The value of a CHAP-MD5 Response. */

@@ -5,13 +5,20 @@ import { allocate, setU16be, u8, u16be } from '../bytes.js';
 export const Protocol = {
   ip: 0x0021,
   encrypted: 0x0053,
+  ipv6: 0x0057,
   ipcp: 0x8021,
   ecp: 0x8053,
+  ipv6cp: 0x8057,
+  ccp: 0x80fd,
   lcp: 0xc021,
   pap: 0xc023,
   chap: 0xc223,
   eap: 0xc227,
 } as const;
+
+export function isControl(protocol: number): boolean {
+  return protocol >= 0x8000;
+}
 
 /** Address, control and protocol, uncompressed. */
 export const FRAME_HEADER = 4;
@@ -27,6 +34,8 @@ export interface Compression {
   readonly addressAndControl: boolean;
   readonly protocol: boolean;
 }
+
+export const UNCOMPRESSED: Compression = { addressAndControl: false, protocol: false };
 
 /** Compressed fields are unambiguous, so they are always accepted. The information is a view of `frame`. */
 export function parseFrame(frame: Uint8Array): Frame | undefined {

@@ -1,12 +1,16 @@
 // Both directions of authentication, for as long as LCP stays open (RFC 1661 section 3.5).
 
-import { parseAuth } from '../../../wire/ppp/authentication.js';
+import { type Aside, type AuthProtocol, parseAside, parseAuth } from '../../../wire/ppp/authentication.js';
 import type { ControlPacket } from '../../../wire/ppp/control.js';
 import type { AuthMethod, Identity, Peer } from '../contract.js';
 import type { Certified } from '../secure/cep.js';
 import { Inbound, type Surroundings } from './inbound.js';
 import { Outbound } from './outbound.js';
-import type { Methods } from './policy.js';
+import { type Methods, protocolOf } from './policy.js';
+
+function speaks(side: Inbound | Outbound | undefined, protocol: AuthProtocol): boolean {
+  return side !== undefined && side.method !== 'disabled' && protocolOf(side.method) === protocol;
+}
 
 export class Authentication {
   private readonly inbound: Inbound;
@@ -43,19 +47,21 @@ export class Authentication {
   }
 
   rechallenge(): void {
-    this.inbound.signal('rechallenge');
+    this.inbound.rechallenge();
   }
 
   end(): void {
-    this.inbound.signal('end');
+    this.inbound.end();
     this.outbound?.end();
   }
 
-  receive(method: AuthMethod, packet: ControlPacket): void {
-    const message = parseAuth(method, packet);
+  receive(protocol: AuthProtocol, packet: ControlPacket): void {
+    const aside = protocol === 'eap' ? parseAside(packet) : undefined;
+    if (aside) this.receiveAside(aside);
+    const message = parseAuth(protocol, packet);
     if (message?.kind === 'proof') {
-      if (this.inbound.method === method) this.inbound.receive(message);
-    } else if (message && this.outbound?.method === method) {
+      if (speaks(this.inbound, protocol)) this.inbound.receive(message);
+    } else if (message && this.outbound && speaks(this.outbound, protocol)) {
       if ('text' in message) this.outbound.receiveVerdict(message);
       else if (!this.inbound.isOurChallenge(message.value)) this.outbound.receiveChallenge(message);
       // With one secret for both directions, our answer would be the very proof that the peer owes us.
@@ -63,10 +69,16 @@ export class Authentication {
     }
   }
 
-  protocolRejected(method: AuthMethod): void {
-    const detail = `the peer agreed to ${method.toUpperCase()}, and then rejected it`;
-    if (this.inbound.method === method) this.around.port.fail('authentication-failed', detail);
-    else if (this.outbound?.method === method) this.around.port.fail('authentication-refused', detail);
+  protocolRejected(protocol: AuthProtocol): void {
+    const detail = `the peer agreed to ${protocol.toUpperCase()}, and then rejected it`;
+    if (speaks(this.inbound, protocol)) this.around.port.fail('authentication-failed', detail);
+    else if (speaks(this.outbound, protocol)) this.around.port.fail('authentication-refused', detail);
+  }
+
+  /** Under certificates each end knows who the other is, and what it can do. */
+  private receiveAside(aside: Aside): void {
+    const side = aside.kind === 'response' ? this.inbound : this.outbound;
+    if (side?.method === 'eapMd5') side.receiveAside(aside);
   }
 
   private peerProven(peer: Peer): void {

@@ -3,8 +3,8 @@
 import { fromPromise, setup } from 'xstate';
 import type { AuthMethod } from '../contract.js';
 
-/** Milliseconds for the host to find a peer and its password, or to verify a signature. */
-const LOOKUP_TIMEOUT = 25_000;
+/** Milliseconds for the host to find a peer and then its password, or to verify a signature. */
+const LOOKUP_TIMEOUT = 45_000;
 
 /** Proofs and passwords stay behind these functions, out of the machine's events and context. */
 export interface AuthenticatorDuties {
@@ -36,7 +36,7 @@ export const authenticator = setup({
   },
   guards: {
     needsProof: ({ context }) => context.method !== 'disabled',
-    hasChallenges: ({ context }) => context.method === 'chap' || context.method === 'eap',
+    hasChallenges: ({ context }) => context.method !== 'disabled' && context.method !== 'pap',
   },
   actors: { check: fromPromise(({ input }: { input: AuthenticatorDuties }) => input.check()) },
   actions: {

@@ -2,14 +2,22 @@
 
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { concat, EMPTY, equalBytes } from '../../../wire/bytes.js';
-import { type AuthMessage, type Credential, chapResponse, encodeAuth } from '../../../wire/ppp/authentication.js';
+import {
+  type Aside,
+  type AuthMessage,
+  type Credential,
+  chapResponse,
+  EapType,
+  encodeAside,
+  encodeAuth,
+} from '../../../wire/ppp/authentication.js';
 import { Protocol } from '../../../wire/ppp/frame.js';
 import { errorText } from '../../stage.js';
-import type { AuthMethod, LinkHost, LinkSettings, Peer } from '../contract.js';
+import type { AuthMethod, LinkHost, LinkSettings, Peer, Proof } from '../contract.js';
 import { type Port, quote, type Send } from '../port.js';
 import type { Certified } from '../secure/cep.js';
 import { type AuthenticatorDuties, authenticator } from './authenticator.js';
-import { type Claim, type Fault, identify } from './policy.js';
+import { type Claim, type Fault, identify, protocolOf } from './policy.js';
 
 const CHALLENGE_LENGTH = 16;
 /** Milliseconds for the peer to send its proof. An answerer checks us first, so a caller has to wait longer. */
@@ -24,15 +32,15 @@ export interface Surroundings {
   readonly host: LinkHost;
 }
 
-interface Proof {
+interface Attempt {
   readonly id: number;
   readonly name: Uint8Array;
   readonly challenge: Uint8Array | undefined;
-  /** A signature, or else a fingerprint. */
+  /** A password, a hash or a signature. It is zeroed once it has been checked. */
   readonly value: Uint8Array;
 }
 
-/** Of one length whatever the value, so it compares in constant time; and no PAP password needs to be kept. */
+/** Of one length whatever the value, so it compares in constant time. */
 function fingerprint(value: Uint8Array): Uint8Array {
   return createHash('sha256').update(value).digest();
 }
@@ -41,7 +49,15 @@ export class Inbound {
   private readonly raise: Send<typeof authenticator>;
   /** This round's challenges by identifier. A slow peer may answer any of them. */
   private readonly challenges = new Map<number, Uint8Array>();
-  private proof: Proof | undefined;
+  /** Waits to be checked. */
+  private attempt: Attempt | undefined;
+  /** This round's one guess has been taken. */
+  private hasGuessed = false;
+  /** That of the latest proof, which the verdict answers. */
+  private replyId: number | undefined;
+  /** EAP-MD5 begins with an Identity request, of this identifier. */
+  private inquiry: number | undefined;
+  private identity: Uint8Array | undefined;
   private certified: Certified | undefined;
 
   constructor(
@@ -59,18 +75,24 @@ export class Inbound {
   /** An answerer asks for EAP before it knows the peer. One that has a password then gets EAP's form of CHAP. */
   get proofMethod(): AuthMethod | 'disabled' {
     const demand = this.certified?.peer.inbound;
-    return this.method === 'eap' && (demand === 'pap' || demand === 'chap') ? 'chap' : this.method;
+    if (this.method !== 'eap' || demand === undefined || demand === 'disabled') return this.method;
+    return demand === 'pap' ? 'chap' : demand;
   }
 
   start(certified: Certified | undefined): void {
     this.certified = certified;
     this.raise({ type: 'start' });
     // PAP's proof may have come while we were still busy with certificates.
-    if (this.proof) this.raise({ type: 'proof' });
+    if (this.attempt) this.raise({ type: 'proof' });
   }
 
-  signal(type: 'rechallenge' | 'end'): void {
-    this.raise({ type });
+  rechallenge(): void {
+    this.raise({ type: 'rechallenge' });
+  }
+
+  end(): void {
+    this.attempt?.value.fill(0);
+    this.raise({ type: 'end' });
   }
 
   isOurChallenge(value: Uint8Array): boolean {
@@ -80,36 +102,67 @@ export class Inbound {
   receive({ id, name, value, isSigned = false }: Credential): void {
     const challenge = this.challenges.get(id);
     if ((this.method !== 'pap' && !challenge) || isSigned !== (this.proofMethod === 'eap')) return;
-    this.proof = { id, name: concat(name), challenge, value: isSigned ? concat(value) : fingerprint(value) };
+    this.replyId = id;
+    this.attempt?.value.fill(0);
+    if (!this.hasGuessed) this.attempt = { id, name: this.identity ?? concat(name), challenge, value: concat(value) };
     this.raise({ type: 'proof' });
   }
 
-  private async verify(proof: Proof | undefined): Promise<Peer | Fault> {
+  receiveAside({ id, type, data }: Aside): void {
+    if (type === EapType.identity && id === this.inquiry && !this.identity) {
+      this.identity = concat(data);
+      this.challenge();
+    } else if (type === EapType.nak && this.challenges.has(id) && !this.hasGuessed) {
+      this.send({ kind: 'failure', id, text: EMPTY });
+      this.around.port.fail('authentication-failed', 'the peer agreed to EAP, but refuses MD5');
+    }
+  }
+
+  private async verify(proof: Attempt | undefined): Promise<Peer | Fault> {
     const { settings, host } = this.around;
     const { certified, proofMethod: method } = this;
     const claim: Claim = proof && method !== 'disabled' ? { method, name: proof.name } : { method: 'disabled' };
     const peer =
       method === 'eap' && certified ? certified.peer : await identify(settings, host, claim, certified?.peer);
     if ('fault' in peer) return peer;
-    if (this.peer && this.peer.name !== peer.name) return { fault: `${peer.name} tried to replace ${this.peer.name}` };
+    const { name, inboundName } = this.peer ?? peer;
+    // External users may share one configured name.
+    if (name !== peer.name || (peer.isExternal && inboundName !== peer.inboundName)) {
+      return { fault: `${peer.name} tried to replace ${name}` };
+    }
     if (!proof) return peer;
     if (method === 'eap') {
       const isGenuine = proof.challenge && (await certified?.verify(proof.challenge, proof.value));
       return isGenuine ? peer : { fault: `wrong signature for ${peer.name}` };
     }
+    return (await this.checkPassword(peer, proof)) ?? peer;
+  }
 
+  private async checkPassword(peer: Peer, { id, name, challenge, value }: Attempt): Promise<Fault | undefined> {
+    const { host } = this.around;
     const password = await host.password(peer, 'inbound');
-    if (!password) return { fault: `no password is known for ${quote(proof.name)}` };
-    const expected = fingerprint(proof.challenge ? chapResponse(proof.id, password, proof.challenge) : password);
-    password.fill(0);
-    return timingSafeEqual(expected, proof.value) ? peer : { fault: `wrong password for ${quote(proof.name)}` };
+    if (password) {
+      const expected = fingerprint(challenge ? chapResponse(id, password, challenge) : password);
+      password.fill(0);
+      return timingSafeEqual(expected, fingerprint(value)) ? undefined : { fault: `wrong password for ${quote(name)}` };
+    }
+    if (!peer.isExternal) return { fault: `no password is known for ${quote(name)}` };
+    const proof: Proof = challenge
+      ? { method: 'chap', id, challenge, response: value }
+      : { method: 'pap', password: value };
+    return (await host.verify(peer, proof)) ? undefined : { fault: `the external check refuses ${quote(name)}` };
   }
 
   private challenge(): void {
     const { port, settings } = this.around;
-    if (this.method !== 'chap' && this.method !== 'eap') return;
+    if (this.method === 'pap') return;
+    if (this.method === 'eapMd5' && !this.identity) {
+      this.inquiry ??= port.nextId();
+      const request = { kind: 'request', id: this.inquiry, type: EapType.identity, data: EMPTY } as const;
+      return port.sendControl(Protocol.eap, encodeAside(request));
+    }
     // CHAP makes a new challenge each time. EAP repeats its request, so that the peer has to sign only once.
-    const [earlier] = this.method === 'eap' ? this.challenges : [];
+    const [earlier] = this.method === 'chap' ? [] : this.challenges;
     const [id, value] = earlier ?? [port.nextId(), randomBytes(CHALLENGE_LENGTH)];
     this.challenges.set(id, value);
     const isSigned = this.proofMethod === 'eap';
@@ -117,26 +170,34 @@ export class Inbound {
   }
 
   private send(message: AuthMessage): void {
-    const { method } = this;
-    if (method !== 'disabled') this.around.port.sendControl(Protocol[method], encodeAuth(method, message));
+    if (this.method === 'disabled') return;
+    const protocol = protocolOf(this.method);
+    this.around.port.sendControl(Protocol[protocol], encodeAuth(protocol, message));
   }
 
   private duties(): AuthenticatorDuties {
     const { port } = this.around;
     return {
       challenge: () => this.challenge(),
-      forgetChallenges: () => this.challenges.clear(),
+      forgetChallenges: () => {
+        this.challenges.clear();
+        this.hasGuessed = false;
+      },
       check: async () => {
-        const result = await this.verify(this.proof).catch((error: unknown) => ({
+        const { attempt } = this;
+        this.attempt = undefined;
+        this.hasGuessed = true;
+        const result = await this.verify(attempt).catch((error: unknown) => ({
           fault: `the lookup failed: ${errorText(error)}`,
         }));
+        attempt?.value.fill(0);
         if ('fault' in result) return result.fault;
         this.peer = result;
         return undefined;
       },
       reply: (kind) => {
-        const { proof } = this;
-        if (proof) this.send({ kind, id: proof.id, text: Buffer.from(VERDICT_TEXTS[kind]) });
+        const { replyId: id } = this;
+        if (id !== undefined) this.send({ kind, id, text: Buffer.from(VERDICT_TEXTS[kind]) });
       },
       succeeded: () => this.peer && this.onProven(this.peer),
       failed: (detail) => port.fail('authentication-failed', detail),

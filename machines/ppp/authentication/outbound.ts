@@ -2,8 +2,11 @@
 
 import { concat, EMPTY, equalBytes } from '../../../wire/bytes.js';
 import {
+  type Aside,
   type Credential,
   chapResponse,
+  EapType,
+  encodeAside,
   encodeAuth,
   MAX_COUNTED,
   type Verdict,
@@ -14,16 +17,19 @@ import type { AuthMethod, Peer } from '../contract.js';
 import { type Send, withReason } from '../port.js';
 import type { Certified } from '../secure/cep.js';
 import type { Surroundings } from './inbound.js';
+import { protocolOf, titleOf } from './policy.js';
 import { type SupplicantDuties, supplicant } from './supplicant.js';
 
 type Challenge = Pick<Credential, 'id' | 'value' | 'isSigned'>;
 
-function nameFor(peer: Peer, method: AuthMethod): string | undefined {
-  return peer.outboundMethods.includes(method) ? peer.outboundName : undefined;
+/** CHAP and EAP-MD5 give away the same hash, so once LCP has agreed to EAP, leave for either will do. */
+function nameFor({ outboundMethods, outboundName }: Peer, method: AuthMethod): string | undefined {
+  const isAllowed = outboundMethods.includes(method) || (method === 'eapMd5' && outboundMethods.includes('chap'));
+  return isAllowed ? outboundName : undefined;
 }
 
 function noCredentials(peer: Peer, method: AuthMethod): string {
-  return `${peer.name} asks for ${method.toUpperCase()}, for which we have no credentials`;
+  return `${peer.name} asks for ${titleOf(method)}, for which we have no credentials`;
 }
 
 export class Outbound {
@@ -31,6 +37,10 @@ export class Outbound {
   private peer: Peer | undefined;
   private certified: Certified | undefined;
   private challenge: Challenge | undefined;
+  /** An EAP request that came before the release. */
+  private held: Aside | undefined;
+  /** The identifier of the last such request that we answered. A Failure may follow it, but no Success. */
+  private lastAside: number | undefined;
   /** Kept, so that a retransmission does not ask the provider again. */
   private signature: { challenge: Uint8Array; value: Promise<Uint8Array> } | undefined;
   /** What the latest proof was, and in whose name. */
@@ -55,6 +65,7 @@ export class Outbound {
       return this.fail(noCredentials(peer, this.method));
     [this.peer, this.certified] = [peer, certified];
     this.raise({ type: 'release' });
+    if (this.held) this.receiveAside(this.held);
   }
 
   end(): void {
@@ -62,12 +73,28 @@ export class Outbound {
   }
 
   receiveChallenge({ id, value, isSigned }: Credential): void {
+    if (isSigned && this.method !== 'eap') return;
     this.challenge = { id, value: concat(value), isSigned };
     this.raise({ type: 'challenge' });
   }
 
+  /** RFC 3748 sections 5.1 to 5.3: our name, an empty receipt, or a Nak that asks for MD5. */
+  receiveAside(request: Aside): void {
+    const { id, type } = request;
+    this.held = this.peer ? undefined : { ...request, data: EMPTY };
+    if (!this.peer || type === EapType.nak) return;
+    const reply = (replyType: number, data: Uint8Array): void =>
+      this.around.port.sendControl(Protocol.eap, encodeAside({ kind: 'response', id, type: replyType, data }));
+    this.lastAside = id;
+    if (type === EapType.identity) reply(type, Buffer.from(this.peer.outboundName ?? ''));
+    else if (type === EapType.notification) reply(type, EMPTY);
+    else reply(EapType.nak, Uint8Array.of(EapType.md5));
+  }
+
   receiveVerdict({ kind, id, text }: Verdict): void {
-    if (!this.unanswered.has(id)) return;
+    // pppd gives its EAP verdict the next identifier, not that of our response.
+    const ids = this.method === 'eapMd5' ? [id, (id - 1) & 0xff] : [id];
+    if (!ids.some((each) => this.unanswered.has(each) || (kind === 'failure' && each === this.lastAside))) return;
     this.unanswered.clear();
     const refusal = `the peer refused our ${this.claim?.method === 'eap' ? 'signature' : 'name or password'}`;
     if (kind === 'success') this.raise({ type: 'success' });
@@ -78,7 +105,8 @@ export class Outbound {
     const { peer, certified, challenge } = this;
     if (!peer) return 'the peer is not identified';
     if (certified && challenge?.isSigned) return this.sign(certified, challenge, signal);
-    const method = this.method === 'eap' ? 'chap' : this.method;
+    const hashed = peer.outboundMethods.includes('chap') ? 'chap' : 'eapMd5';
+    const method = this.method === 'eap' ? hashed : this.method;
     const name = nameFor(peer, method);
     if (name === undefined) return noCredentials(peer, method);
     this.claim = { method, name };
@@ -121,9 +149,11 @@ export class Outbound {
   }
 
   private send(proof: Credential): void {
-    const packet = encodeAuth(this.method, proof);
+    const protocol = protocolOf(this.method);
+    const packet = encodeAuth(protocol, proof);
     this.unanswered.add(proof.id);
-    this.around.port.sendControl(Protocol[this.method], packet);
+    this.around.port.sendControl(Protocol[protocol], packet);
+    // The frame is a copy, and so stays whole while it waits for the line.
     packet.data.fill(0);
   }
 

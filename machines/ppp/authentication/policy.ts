@@ -1,11 +1,26 @@
 // Which methods we ask for and agree to, and whom we let in.
 
 import { asBuffer, equalBytes } from '../../../wire/bytes.js';
+import type { AuthProtocol } from '../../../wire/ppp/authentication.js';
 import type { AuthMethod, LinkHost, LinkSettings, Peer } from '../contract.js';
 import { quote } from '../port.js';
 
-export const STRONGEST_FIRST: readonly AuthMethod[] = ['eap', 'chap', 'pap'];
-const STRENGTH = { disabled: 0, pap: 1, chap: 2, eap: 3 } as const;
+/** In the order in which we suggest them. Far more peers know CHAP than EAP-MD5. */
+const ANSWERABLE: readonly AuthMethod[] = ['eap', 'chap', 'eapMd5', 'pap'];
+/** A method will do for a peer that needs one of no higher rank. */
+const RANK = { disabled: 0, pap: 1, chap: 2, eapMd5: 3, eap: 4 } as const;
+
+export function protocolOf(method: AuthMethod): AuthProtocol {
+  return method === 'eapMd5' ? 'eap' : method;
+}
+
+export function titleOf(method: AuthMethod | 'disabled'): string {
+  return method === 'eapMd5' ? 'EAP-MD5' : method.toUpperCase();
+}
+
+export function offersMultilink(settings: LinkSettings): boolean {
+  return settings.role === 'caller' ? settings.peer.multilink === true : settings.multilink;
+}
 
 /** Who has agreed to prove itself, and how. */
 export interface Methods {
@@ -22,25 +37,26 @@ function neededMethods(settings: LinkSettings): readonly (AuthMethod | 'disabled
   return settings.role === 'caller' ? [settings.peer.inbound] : settings.methods;
 }
 
-/** CHAP satisfies every demand for a password, so it also follows a refused PAP. */
+/** CHAP satisfies a demand for PAP, so it also follows a refused PAP. */
 function passwordMethods(needed: readonly (AuthMethod | 'disabled')[]): AuthMethod[] {
   if (needed.includes('pap')) return needed.includes('chap') ? ['chap', 'pap'] : ['pap', 'chap'];
   return needed.includes('disabled') && !needed.includes('chap') ? [] : ['chap'];
 }
 
-/** In the order in which to try them. */
+/** In the order in which to try them. Under certificates, a link that may join a bundle needs an EAP of its own. */
 export function methodsToAsk(settings: LinkSettings): AuthMethod[] {
   const needed = neededMethods(settings);
-  return needed.includes('eap') ? ['eap', ...passwordMethods(needed)] : passwordMethods(needed);
+  const eap: AuthMethod[] = needed.includes('eap') || offersMultilink(settings) ? ['eap'] : [];
+  return [...eap, ...(needed.includes('eapMd5') ? (['eapMd5'] as const) : []), ...passwordMethods(needed)];
 }
 
-/** An answerer has to agree before it knows who is calling. EAP needs no password. */
+/** An answerer has to agree before it knows who is calling. EAP with signatures needs no password. */
 export function methodsToAccept(settings: LinkSettings): readonly AuthMethod[] {
-  if (settings.role === 'answerer') return settings.canAuthenticate ? STRONGEST_FIRST : ['eap'];
-  const { outboundName, outboundMethods } = settings.peer;
-  return STRONGEST_FIRST.filter(
-    (method) => method === 'eap' || (outboundName !== undefined && outboundMethods.includes(method)),
-  );
+  const hasPassword = (method: AuthMethod): boolean =>
+    settings.role === 'caller'
+      ? settings.peer.outboundName !== undefined && settings.peer.outboundMethods.includes(method)
+      : settings.canAuthenticate && (method !== 'eapMd5' || settings.methods.includes(method));
+  return ANSWERABLE.filter((method) => method === 'eap' || hasPassword(method));
 }
 
 /** Who the other end says it is. Without authentication it gives no name. */
@@ -65,8 +81,8 @@ export async function identify(
   if (!name) return peer?.inbound === 'disabled' ? peer : refusal;
 
   if (!peer || !equalBytes(name, Buffer.from(peer.inboundName))) return { fault: `unknown name ${quote(name)}` };
-  if (STRENGTH[method] < STRENGTH[peer.inbound]) {
-    return { fault: `${quote(name)} used ${method.toUpperCase()}, but must use ${peer.inbound.toUpperCase()}` };
+  if (RANK[method] < RANK[peer.inbound]) {
+    return { fault: `${quote(name)} used ${titleOf(method)}, but must use ${titleOf(peer.inbound)}` };
   }
   return peer;
 }

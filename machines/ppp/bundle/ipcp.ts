@@ -1,9 +1,9 @@
 // The options of the IP Control Protocol: addresses (RFC 1332 section 3.3) and name servers (RFC 1877).
 
-import { EMPTY, u32be } from '../../wire/bytes.js';
-import { field } from '../../wire/ppp/control.js';
-import type { AddressPlan, LinkEnd, Network } from './contract.js';
-import type { Agreed, Judgement, OptionRule } from './options.js';
+import { EMPTY, u32be } from '../../../wire/bytes.js';
+import { field } from '../../../wire/ppp/control.js';
+import type { AddressPlan, LinkEnd, Network } from '../contract.js';
+import type { Agreed, Judgement, OptionRule } from '../options.js';
 
 const ADDRESS = 3;
 const NAME_SERVERS = [
