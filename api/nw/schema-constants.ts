@@ -125,6 +125,7 @@ export const AVMNW_Attrib_Source = 913;
 export const AVMNW_Attrib_Destination = 914;
 export const AVMNW_Attrib_szSourcePorts = 915;
 export const AVMNW_Attrib_szDestinationPorts = 916;
+export const AVMNW_Attrib_bEstablished = 917;
 export const AVMNW_Attrib_szForwardSet = 1000;
 export const AVMNW_Attrib_szPorts = 1001;
 export const AVMNW_Attrib_nInternalPort = 1002;
