@@ -150,7 +150,7 @@ describe.each([
   it('gives up on a lookup that never ends', async () => {
     const end = await open({ host: { password: () => new Promise(() => {}) } });
     await prove(end, user.name, 'in-secret');
-    await end.clock.run(25_000);
+    await end.clock.run(45_000);
     expect((await end.end()).detail).toBe('the password lookup timed out');
   });
 
@@ -368,7 +368,7 @@ describe('as supplicant', () => {
     await end.feed(PAP, ACK, '00', end.last(PAP).id);
     await end.negotiate(IPCP, '0306 0a0100fe');
     expect(end.networks).toMatchObject([{ mtu: 1442 }]);
-    expect([1442, 1443].map((size) => end.link.sendPacket(new Uint8Array(size)))).toEqual([true, false]);
+    expect([1442, 1443].map((size) => end.sendPacket(new Uint8Array(size)))).toEqual([true, false]);
   });
 });
 

@@ -2,21 +2,25 @@
 
 import { createHash } from 'node:crypto';
 import { expect } from 'vitest';
+import { PppBundle } from '../../../machines/ppp/bundle/bundle.js';
 import { PppLink } from '../../../machines/ppp/link.js';
 import { Stage } from '../../../machines/stage.js';
 import { parseAddress } from '../../../wire/ip/address.js';
+import { parseFrame } from '../../../wire/ppp/frame.js';
 import { SimulatedClock } from '../../support/clock.js';
 
 export const [LCP, PAP, CHAP, EAP] = ['c021', 'c023', 'c223', 'c227'];
 export const [IPCP, IP, ECP, ENCRYPTED] = ['8021', '0021', '8053', '0053'];
+export const [CCP, COMPRESSED, IPV6CP, IPV6, MULTILINK] = ['80fd', '00fd', '8057', '0057', '003d'];
 export const [REQUEST, ACK, NAK, REJECT, TERMINATE, TERMINATE_ACK, CODE_REJECT] = [1, 2, 3, 4, 5, 6, 7];
 export const [PROTOCOL_REJECT, ECHO, ECHO_REPLY] = [8, 9, 10];
 export const [CHALLENGE, RESPONSE, SUCCESS, FAILURE] = [1, 2, 3, 4];
-export const ASK = { pap: '0304c023', chap: '0305c22305', disabled: '' };
+export const ASK = { pap: '0304c023', chap: '0305c22305', eapMd5: '0304c227', disabled: '' };
 
 export const ip = (text) => parseAddress(text)!;
 export const bytes = (hex) => Buffer.from(hex.replaceAll(' ', ''), 'hex');
 export const text = (value) => Buffer.from(value).toString('hex');
+export const protocolOf = (frame) => parseFrame(frame)?.protocol.toString(16).padStart(4, '0');
 export const counted = (hex) => (hex.length / 2).toString(16).padStart(2, '0') + hex;
 export const md5 = (id, secret, challenge) =>
   createHash('md5').update(Buffer.of(id)).update(secret).update(bytes(challenge)).digest('hex');
@@ -51,9 +55,12 @@ export class End {
   logs = [];
   /** Every password that the link was given. */
   lent: Uint8Array[] = [];
-  /** What was alive at the moment of `ended`. */
+  /** What was alive of the link at the moment of `ended`. */
   leftAtEnd: string[] = [];
   line = (_frame) => {};
+  /** The latest that the link has begun or joined. */
+  bundle;
+  queued = 0;
   #id = 100;
 
   constructor({
@@ -64,6 +71,8 @@ export class End {
     plan = calls ? CALLER_PLAN : ANSWERER_PLAN,
     lookupTime = 0,
     host = {},
+    /** The end whose bundle it joins. */
+    joins,
     ...settings
   } = {}) {
     this.clock = clock;
@@ -75,8 +84,14 @@ export class End {
           role: 'answerer',
           methods: users.map((user) => user.inbound),
           canAuthenticate: users.some((user) => user.outboundName),
+          multilink: users.some((user) => user.multilink),
         };
-    const common = { localName: 'capitan', traits: { maxFrame: 2048, async: false }, mru: 1500 };
+    const common = {
+      localName: 'capitan',
+      traits: { maxFrame: 2048, async: false },
+      mru: 1500,
+      endpoint: bytes(calls ? 'ca11' : 'a115'),
+    };
     this.host = {
       transmit: (frame) => {
         this.frames.push(frame);
@@ -91,7 +106,18 @@ export class End {
         this.lent.push(new TextEncoder().encode(this.passwords[direction]));
         return this.lent.at(-1);
       },
-      planAddresses: async () => plan,
+      queued: () => this.queued,
+      plan: async () => plan,
+      join: async (terms) => {
+        this.terms = terms;
+        if (joins) return (this.bundle = joins.bundle);
+        const planned = await this.host.plan();
+        if (planned.cause) return planned;
+        const { crypt } = this.host;
+        const forwarded = ['up', 'down', 'packet'].map((name) => [name, (value) => this.host[name](value)]);
+        const bundleHost = { crypt, ...Object.fromEntries(forwarded), sent() {}, dropped() {}, ended() {} };
+        return (this.bundle = new PppBundle(this.stage, 'bundle', terms, planned, bundleHost));
+      },
       progress: (progress) => this.events.push(Object.values(progress).join(' ')),
       up: (network) => {
         this.events.push('up');
@@ -102,7 +128,7 @@ export class End {
       ended: (end) => {
         this.events.push('ended');
         this.ends.push(end);
-        this.leftAtEnd = this.stage.addresses;
+        this.leftAtEnd = this.stage.addresses.filter((address) => address.startsWith('ppp/'));
       },
       ...host,
     };
@@ -111,6 +137,10 @@ export class End {
 
   get isUp() {
     return this.events.findLast((event) => event === 'up' || event === 'down') === 'up';
+  }
+
+  sendPacket(packet) {
+    return this.bundle?.sendPacket(packet) ?? false;
   }
 
   all(protocol, code) {
@@ -179,7 +209,7 @@ export class End {
 
 /** Joins a caller and an answerer by a line, and opens both. `delay` 0 delivers from inside `transmit`. */
 export function join(callerOptions, answererOptions, { delay = 10, copies = () => 1 } = {}) {
-  const clock = new SimulatedClock();
+  const { clock = new SimulatedClock() } = callerOptions;
   const caller = new End({ clock, ...callerOptions });
   const answerer = new End({ clock, ...answererOptions });
   const towards = (end) => (frame) => {

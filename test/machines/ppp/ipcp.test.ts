@@ -51,11 +51,12 @@ describe('handing out addresses', () => {
     expect(end.networks).toMatchObject([{ remote: ip('10.1.0.1') }]);
   });
 
-  it('closes with the message of a plan that fails', async () => {
+  it('closes with the end that it is given in place of a bundle', async () => {
     const end = await new End({
-      host: { planAddresses: () => Promise.reject(new Error('the pool is empty')) },
+      host: { join: async () => ({ cause: 'no-address', detail: 'the pool is empty' }) },
     }).openLcp();
     expect(await end.end()).toEqual({ cause: 'no-address', detail: 'the pool is empty' });
+    expect(end.last(LCP, TERMINATE).data).toBe(text('no-address'));
   });
 
   it('keeps a fixed address, and names it when the peer will not have it', async () => {
@@ -108,11 +109,11 @@ describe('the network phase', () => {
   it('passes IP only while up, compressed or not', async () => {
     const end = await new End().openLcp();
     await end.feedFrame('2101');
-    expect(end.link.sendPacket(bytes('45'))).toBe(false);
+    expect(end.sendPacket(bytes('45'))).toBe(false);
     await end.negotiate(IPCP, '03060a010001');
     for (const frame of ['ff03002102', 'ff032103', '002104', '2105']) await end.feedFrame(frame);
     expect(end.packets).toEqual(['02', '03', '04', '05']);
-    expect(end.link.sendPacket(bytes('45'))).toBe(true);
+    expect(end.sendPacket(bytes('45'))).toBe(true);
     expect(text(end.frames.at(-1))).toBe('ff03002145');
   });
 
@@ -126,7 +127,7 @@ describe('the network phase', () => {
   it('answers a request that came before the plan', async () => {
     let deliver;
     const end = await new End({
-      host: { planAddresses: () => new Promise((resolve) => (deliver = resolve)) },
+      host: { plan: () => new Promise((resolve) => (deliver = resolve)) },
     }).openLcp();
     expect(await end.feed(IPCP, REQUEST, '03060a010001')).toEqual([]);
     deliver(ANSWERER_PLAN);
@@ -134,25 +135,28 @@ describe('the network phase', () => {
     expect(end.all(IPCP).map(({ code }) => code)).toEqual([REQUEST, ACK]);
   });
 
-  it('keeps a plan that arrives while LCP renegotiates', async () => {
+  it('gives up a bundle that it gets while LCP renegotiates, and asks again', async () => {
     let deliver;
-    const planAddresses = vi.fn(() => new Promise((resolve) => (deliver = resolve)));
-    const end = await new End({ host: { planAddresses } }).openLcp();
+    const plan = vi
+      .fn(async () => ANSWERER_PLAN)
+      .mockImplementationOnce(() => new Promise((resolve) => (deliver = resolve)));
+    const end = await new End({ host: { plan } }).openLcp();
     await end.feed(LCP, REQUEST);
     deliver(ANSWERER_PLAN);
     await end.clock.run();
     expect(end.all(IPCP)).toEqual([]);
+    expect(end.stage.addresses.join()).not.toContain('bundle');
     await end.reply(LCP);
     await end.negotiate(IPCP, '03060a010001');
     expect(end.isUp).toBe(true);
-    expect(planAddresses).toHaveBeenCalledOnce();
+    expect(plan).toHaveBeenCalledTimes(2);
   });
 
   it.each([IPCP, LCP])('goes down and up when %s renegotiates', async (protocol) => {
     const end = await new End().bringUp();
     if (protocol === LCP) await end.negotiate(LCP);
     await end.feed(IPCP, REQUEST, '03060a010001');
-    expect(end.link.sendPacket(bytes('45'))).toBe(false);
+    expect(end.sendPacket(bytes('45'))).toBe(false);
     await end.reply(IPCP);
     expect(end.events.filter((event) => event !== 'lcp-open')).toEqual(['up', 'down', 'up']);
   });

@@ -127,7 +127,7 @@ describe("the peer's request", () => {
   it('decides how data frames are compressed', async () => {
     const frameAfter = async (request) => {
       const end = await new End(ASYNC).bringUp(request);
-      end.link.sendPacket(bytes('45'));
+      end.sendPacket(bytes('45'));
       expect(end.frames.slice(0, -1).every((frame) => frame[0] === 0xff)).toBe(true);
       return text(end.frames.at(-1));
     };
@@ -290,7 +290,7 @@ describe('termination', () => {
     await end.clock.run(2999);
     expect(end.ends).toEqual([]);
     await end.clock.run(1);
-    expect(end.ends).toEqual([{ cause: 'peer-request', detail: 'the peer closed LCP: "Bye\\n"' }]);
+    expect(end.ends).toEqual([{ cause: 'peer-request', detail: 'the peer closed LCP: "Bye\\n"', peerText: 'Bye\n' }]);
   });
 
   it('keeps its cause when the peer then hangs up', async () => {

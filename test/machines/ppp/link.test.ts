@@ -5,7 +5,11 @@ import { seeded } from '../../support/random.js';
 import { bytes, CHAP, End, IPCP, ip, join, LCP, PAP, sites, text } from './bench.js';
 
 const METHODS = ['disabled', 'pap', 'chap'];
-const PAIRINGS = METHODS.flatMap((forward) => METHODS.map((backward) => [forward, backward]));
+const PAIRINGS = [
+  ...METHODS.flatMap((forward) => METHODS.map((backward) => [forward, backward])),
+  ['eapMd5', 'disabled'],
+  ['eapMd5', 'eapMd5'],
+];
 
 /** Collects the actors that start while `run` runs. */
 async function actorsOf(run) {
@@ -27,8 +31,8 @@ describe.each(PAIRINGS)('two links, the caller by %s and the answerer by %s', (f
       { peer: { name: 'zoë' }, remote: ip('10.1.0.1'), authentication: forward },
     ]);
 
-    caller.link.sendPacket(bytes('4501'));
-    answerer.link.sendPacket(bytes('4502'));
+    caller.sendPacket(bytes('4501'));
+    answerer.sendPacket(bytes('4502'));
     await clock.run(delay);
     expect([answerer.packets, caller.packets]).toEqual([['4501'], ['4502']]);
 
@@ -93,7 +97,7 @@ describe('two links', () => {
     });
     const changes = vi.fn();
     for (const actor of actors) actor.subscribe(changes);
-    pair.caller.link.sendPacket(bytes('45'));
+    pair.caller.sendPacket(bytes('45'));
     await pair.clock.run(10);
     expect(pair.answerer.packets).toEqual(['45']);
     expect(changes).not.toHaveBeenCalled();
@@ -163,24 +167,23 @@ describe.each([
 });
 
 describe('a crash', () => {
-  it.each(['transmit', 'progress', 'planAddresses', 'up', 'packet', 'down'])(
-    'in %s ends only that link',
-    async (name) => {
-      const { clock, caller, answerer } = join(...sites('chap', 'chap'));
-      const callback = answerer.host[name];
-      answerer.host[name] = (...values) => {
-        callback(...values);
-        throw new Error('broken host');
-      };
-      await clock.run(1000);
-      caller.link.sendPacket(bytes('45'));
-      await clock.run(10);
-      expect(caller.ends).toEqual([]);
-      caller.link.close();
-      expect(await answerer.end()).toEqual({ cause: 'crashed', detail: 'broken host' });
-      expect(answerer.logs).toContainEqual(expect.objectContaining({ level: 'error', error: 'broken host' }));
-    },
-  );
+  it.each(['transmit', 'progress', 'plan', 'up', 'packet', 'down'])('in %s ends only that link', async (name) => {
+    const { clock, caller, answerer } = join(...sites('chap', 'chap'));
+    const callback = answerer.host[name];
+    answerer.host[name] = (...values) => {
+      callback(...values);
+      throw new Error('broken host');
+    };
+    await clock.run(1000);
+    caller.sendPacket(bytes('45'));
+    await clock.run(10);
+    expect(caller.ends).toEqual([]);
+    caller.link.close();
+    // By the time of `down`, the link has its cause.
+    const expected = name === 'down' ? { cause: 'peer-request' } : { cause: 'crashed', detail: 'broken host' };
+    expect(await answerer.end()).toMatchObject(expected);
+    expect(answerer.logs).toContainEqual(expect.objectContaining({ level: 'error', error: 'broken host' }));
+  });
 
   it('in ended is logged', async () => {
     const ended = () => {

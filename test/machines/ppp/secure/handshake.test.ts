@@ -140,7 +140,7 @@ describe("each end's settings", () => {
   it('fit the largest packet into the MRU, and fragment certificates and keys for the smallest', async () => {
     const site = { peer: FULL, mru: 128, provider: { certificateLength: 4000 } };
     const { clock, caller, answerer } = await connected(site, site);
-    expect([104, 103].map((length) => caller.link.sendPacket(new Uint8Array(length)))).toEqual([false, true]);
+    expect([104, 103].map((length) => caller.sendPacket(new Uint8Array(length)))).toEqual([false, true]);
     await clock.run(10);
     expect(answerer.packets).toEqual(['00'.repeat(103)]);
     expect(Math.max(...caller.sent.map(({ size }) => size))).toBe(128);
@@ -224,7 +224,11 @@ describe('a link closes with a named cause', () => {
       const pair = connect(...(role === 0 ? sites : sites.toReversed()));
       const ends = await endsOf(pair);
       expect(ends[role]).toEqual({ cause, detail: expect.stringMatching(detail) });
-      expect(ends[1 - role]).toEqual({ cause: 'peer-request', detail: expect.stringContaining(cause) });
+      expect(ends[1 - role]).toEqual({
+        cause: 'peer-request',
+        detail: expect.stringContaining(cause),
+        peerText: cause,
+      });
       expect(pair.ends.flatMap((end) => end.crypt.calls).join()).not.toMatch(/sign|wrapKey/);
     }
   });
@@ -325,7 +329,7 @@ describe('secrets', () => {
   it("are zeroed after use, and never reach the line or a machine's snapshot", async () => {
     const start = vi.spyOn(Stage.prototype, 'start');
     const pair = await connected();
-    pair.caller.link.rekey();
+    pair.caller.bundle?.rekey();
     await pair.clock.run(100);
     const snapshots = start.mock.results.map(({ value }) => value.getPersistedSnapshot());
     start.mockRestore();
@@ -344,7 +348,7 @@ describe.each(['close', 'lineLost'])('%s() at any moment', (method) => {
     const site = { peer: FULL, provider: { delay: 15 } };
     for (let moment = 0; moment <= 500; moment += 10) {
       const pair = connect(site, site);
-      pair.clock.setTimeout(() => pair.ends.forEach((end) => end.link.rekey()), 420);
+      pair.clock.setTimeout(() => pair.ends.forEach((end) => end.bundle?.rekey()), 420);
       await pair.clock.run(moment);
       if (moment === 500) expect(pair.ends[role].events).toContain('key-changed outgoing');
       pair.ends[role].link[method]();

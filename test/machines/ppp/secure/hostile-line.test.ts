@@ -172,7 +172,7 @@ describe('someone on the line', () => {
   it.each([LCP, ECP])('can renegotiate %s, but nothing passes in clear', async (protocol) => {
     const pair = await connected({ peer: FULL }, {});
     pair.caller.link.receive(pair.answerer.frames.find((frame) => protocolOf(frame) === protocol));
-    expect(pair.caller.link.sendPacket(bytes('45'))).toBe(false);
+    expect(pair.caller.sendPacket(bytes('45'))).toBe(false);
     await pair.clock.run(10_000);
     await expectTraffic(pair);
     for (const end of pair.ends) {
@@ -216,15 +216,15 @@ describe('someone on the line', () => {
       return [...altered, frame.subarray(0, -1), frame, frame, bytes(`ff03${IP}45`), bytes('ff0380fd 01010004')];
     };
     const answered = answerer.frames.length;
-    caller.link.sendPacket(bytes('4500'));
+    caller.sendPacket(bytes('4500'));
     await clock.run(10);
     expect(protocolOf(caller.frames.at(-1))).toBe(ENCRYPTED);
     expect(answerer.packets).toEqual(['4500']);
-    expect(answerer.link.dropped).toEqual({ altered: 28, replayed: 1, cleartext: 2 });
+    expect(answerer.bundle.dropped).toEqual({ altered: 28, replayed: 1, cleartext: 2 });
     expect(answerer.frames).toHaveLength(answered);
 
     caller.link.receive(caller.frames.at(-1));
-    expect(caller.link.dropped).toEqual({ altered: 1, replayed: 0, cleartext: 0 });
+    expect(caller.bundle.dropped).toEqual({ altered: 1, replayed: 0, cleartext: 0 });
   });
 
   it('who loses and repeats frames at random only slows the link down', async () => {

@@ -12,7 +12,7 @@ describe('a change of key', () => {
     const pair = await connected();
     const { clock, caller, answerer } = pair;
     const [sent, answered] = pair.ends.map((end) => end.frames.length);
-    expect(caller.link.rekey()).toBe(true);
+    expect(caller.bundle.rekey()).toBe(true);
     await clock.run(100);
     await expectTraffic(pair);
     expect(pair.ends.map((end) => end.crypt.calls.slice(8))).toEqual([
@@ -33,9 +33,9 @@ describe('a change of key', () => {
     const packets = [];
     while (pair.ends.some((end) => changes(end) < 300)) {
       packets.push(text(`packet ${packets.length}`));
-      for (const { link } of pair.ends) {
-        link.sendPacket(bytes(packets.at(-1)));
-        link.rekey();
+      for (const { bundle } of pair.ends) {
+        bundle.sendPacket(bytes(packets.at(-1)));
+        bundle.rekey();
       }
       await pair.clock.run(5);
       expect(pair.caller.ends).toEqual([]);
@@ -44,7 +44,7 @@ describe('a change of key', () => {
     for (const end of pair.ends) {
       expect(end.packets).toHaveLength(packets.length);
       expect(new Set(end.packets)).toEqual(new Set(packets));
-      expect(end.link.dropped).toEqual({ altered: 0, replayed: 0, cleartext: 0 });
+      expect(end.bundle.dropped).toEqual({ altered: 0, replayed: 0, cleartext: 0 });
     }
   });
 
@@ -52,7 +52,7 @@ describe('a change of key', () => {
     const pair = await connected();
     let count = 0;
     pair.meddle = (frame) => (count++ === nth ? [] : [frame]);
-    pair.caller.link.rekey();
+    pair.caller.bundle.rekey();
     await pair.clock.run(200_000);
     await expectTraffic(pair);
     expect([changes(pair.caller), ...pair.ends.map((end) => end.crypt.calls.length)]).toEqual([1, 9, 9]);
@@ -60,7 +60,7 @@ describe('a change of key', () => {
 
   it('is made once more for all the requests that come during it', async () => {
     const { clock, caller } = await connected();
-    for (let count = 0; count < 5; count++) caller.link.rekey();
+    for (let count = 0; count < 5; count++) caller.bundle.rekey();
     await clock.run(1000);
     expect(changes(caller)).toBe(2);
   });
@@ -68,7 +68,7 @@ describe('a change of key', () => {
   it('comes by volume', async () => {
     const { clock, caller, answerer } = await connected({ peer: { ...FULL, rekeyBytes: 10_000 } });
     for (let count = 0; count < 35; count++) {
-      caller.link.sendPacket(new Uint8Array(1000));
+      caller.sendPacket(new Uint8Array(1000));
       await clock.run(100);
     }
     expect([changes(caller), changes(answerer), answerer.packets.length]).toEqual([3, 0, 35]);
@@ -85,7 +85,7 @@ describe('a change of key', () => {
   it('comes by age, counted from the last change', async () => {
     const { clock, caller, answerer } = await connected({ peer: { ...FULL, rekeySeconds: 600 } });
     await clock.run(300_000);
-    caller.link.rekey();
+    caller.bundle.rekey();
     await clock.run(599_000);
     expect(changes(caller)).toBe(1);
     await clock.run(2000);
@@ -97,11 +97,11 @@ describe('a change of key', () => {
     const pair = await connected();
     const { clock, caller, answerer } = pair;
     pair.meddle = (frame) => [{ frame, delay: 91_000 }];
-    caller.link.sendPacket(bytes('45'));
+    caller.sendPacket(bytes('45'));
     pair.meddle = (frame) => [frame];
-    caller.link.rekey();
+    caller.bundle.rekey();
     await clock.run(100_000);
-    expect([answerer.packets, answerer.link.dropped.altered]).toEqual([[], 1]);
+    expect([answerer.packets, answerer.bundle.dropped.altered]).toEqual([[], 1]);
     expect(destroy).toHaveBeenCalledTimes(2);
 
     caller.link.close();
@@ -117,13 +117,15 @@ describe('a change of key', () => {
   ])('closes the link if %s', async (_, spoil) => {
     const pair = await connected();
     spoil(pair);
-    pair.caller.link.rekey();
+    pair.caller.bundle.rekey();
     expect((await endsOf(pair)).map(({ cause }) => cause)).toEqual(['rekey-failed', 'peer-request']);
     expect([changes(pair.caller), changes(pair.answerer, 'incoming')]).toEqual([0, 0]);
   });
 
   it('is declined by a link that has no key', async () => {
-    expect(connect({ peer: FULL }, { peer: FULL }).caller.link.rekey()).toBe(false);
-    expect((await connected({}, {})).caller.link.rekey()).toBe(false);
+    const early = connect({ peer: FULL }, { peer: FULL });
+    while (!early.caller.bundle) await early.clock.run(5);
+    expect(early.caller.bundle.rekey()).toBe(false);
+    expect((await connected({}, {})).caller.bundle.rekey()).toBe(false);
   });
 });

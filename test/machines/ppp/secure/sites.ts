@@ -2,9 +2,8 @@
 
 import { generateKeyPairSync, privateDecrypt, publicEncrypt, sign, verify } from 'node:crypto';
 import { expect } from 'vitest';
-import { parseFrame } from '../../../../wire/ppp/frame.js';
 import { SimulatedClock } from '../../../support/clock.js';
-import { bytes, End, peer, text } from '../bench.js';
+import { bytes, End, peer, protocolOf, text } from '../bench.js';
 
 /** Short keys, which are quick to make. */
 function identity(subject) {
@@ -65,7 +64,7 @@ export const FULL = { inbound: 'eap', encryption: 256 };
  * `meddle` turns each frame into those that arrive: frames, or `{ frame, delay }`.
  */
 export function connect(branch = {}, office = {}, meddle = (frame, _from) => [frame]) {
-  const clock = new SimulatedClock();
+  const { clock = new SimulatedClock() } = branch;
   const site = (options, role, self, other, [name, ourName]) => {
     const {
       peer: overrides,
@@ -106,12 +105,12 @@ export async function connected(branch = { peer: FULL }, office = { peer: FULL }
   return pair;
 }
 
-export const protocolOf = (frame) => parseFrame(frame)?.protocol.toString(16).padStart(4, '0');
+export { protocolOf };
 export const protocolsOf = (end) => new Set(end.frames.map(protocolOf));
 
 export async function expectTraffic({ clock, caller, answerer }) {
-  const [there, back] = [text('a packet for the office'), text('a packet for the branch')];
-  expect([caller.link.sendPacket(bytes(there)), answerer.link.sendPacket(bytes(back))]).toEqual([true, true]);
+  const [there, back] = [text('Each packet for the office'), text('Each packet for the branch')];
+  expect([caller.sendPacket(bytes(there)), answerer.sendPacket(bytes(back))]).toEqual([true, true]);
   await clock.run(10);
   expect([answerer.packets.at(-1), caller.packets.at(-1)]).toEqual([there, back]);
 }
