@@ -28,9 +28,12 @@ function knownOnlyTo(server, target = {}, inboundAuthentication = 'chap') {
 }
 
 describeWithPeer('a PPP caller whom only FreeRADIUS knows', FREERADIUS, () => {
-  test.each(['pap', 'chap'])('logs in with %s, gets its address, and is accounted for at shutdown', async (method) => {
+  test.each([
+    ['pap', 1],
+    ['chap', 0],
+  ])('logs in with %s (workers: %d), gets its address, and is accounted for', async (method, workers) => {
     const server = await startFreeRadius(USERS);
-    const runtime = await startRuntime({ config: knownOnlyTo(server, {}, method) });
+    const runtime = await startRuntime({ workers, config: knownOnlyTo(server, {}, method) });
     expect(await runtime.router.dial('office')).toMatchObject({ localAddress: '198.51.100.77' });
     const session = { 'User-Name': 'alice', 'Framed-IP-Address': '198.51.100.77', Class: '0x0102' };
     const start = { ...session, 'Acct-Status-Type': 'Start', 'Calling-Station-Id': '100', 'Called-Station-Id': '200' };
@@ -57,6 +60,13 @@ describeWithPeer('a PPP caller whom only FreeRADIUS knows', FREERADIUS, () => {
     const stop = server.records()[1];
     expect(stop).toMatchObject({ 'Acct-Terminate-Cause': cause, 'Acct-Session-Time': '20' });
     expect(Number(stop['Acct-Input-Octets'])).toBeGreaterThan(0);
+  });
+
+  test('does not keep a user with a stored password from logging in', async () => {
+    const server = await startFreeRadius(USERS);
+    const users = [{ name: 'bob', inboundPassword: 's3cret' }];
+    const runtime = await simulate({ ...knownOnlyTo(server, { outboundUsername: 'bob' }), users });
+    expect(await runtime.router.dial('office')).toMatchObject({ state: 'up' });
   });
 
   test('is refused with a wrong password, and when the server is gone', async () => {
