@@ -54,7 +54,7 @@ export class Credentials {
   async password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined> {
     const provider = await this.providers.password.find();
     if (provider) return provider.password({ peer: peer.name, controller: this.controller, direction });
-    return peer.isExternal && direction === 'inbound' ? undefined : this.router.password(this.id, peer.name, direction);
+    return this.router.password(this.id, peer.name, direction);
   }
 
   /** A bundle needs the peer's certificate for new keys, even after its first link has gone. */

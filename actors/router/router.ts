@@ -3,6 +3,7 @@ import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
 import type { LinkEnd } from '../../machines/ppp/contract.js';
 import { Cause, reasonFor } from '../../wire/capi/info.js';
+import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
 import { DataPlane } from '../forwarding/data-plane.js';
 import type { Host } from '../host.js';
@@ -137,6 +138,9 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   send(packet: Uint8Array, id?: number): boolean {
+    if (!(packet instanceof Uint8Array && parsePacket(packet))) {
+      throw new TypeError('send: expected a whole IPv4 packet with a right checksum, or an IPv6 one');
+    }
     return this.plane.send(packet, id);
   }
 

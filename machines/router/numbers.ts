@@ -15,7 +15,8 @@ export interface Place {
 
 /** One spelling for each line: with `+` and the country code where that is known, else with the national prefix. */
 export function normalForm(number: string, home: Home, place: Place = {}): string {
-  if (number === '' || number.startsWith('+')) return number;
+  // Only plain digits can be local: `**21` is an extension wherever this host is.
+  if (!/^\d/.test(number)) return number;
   if (number.startsWith(home.internationalPrefix)) return `+${number.slice(home.internationalPrefix.length)}`;
   const country = countryOf(place.countryCode ?? home.countryCode, home);
   const isAbroad = country !== countryOf(home.countryCode, home);

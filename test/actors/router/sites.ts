@@ -1,0 +1,89 @@
+import { expect, onTestFinished } from 'vitest';
+import { parseEcho } from '../../../wire/ip/icmp.js';
+import { SimulatedClock } from '../../support/clock.js';
+import { endsOf, ping } from '../../support/ppp.js';
+import { leftovers, startRuntime } from '../../support/runtime.js';
+
+const EXCHANGE = new URL('../../fixtures/modules/exchange.ts', import.meta.url);
+
+export const line = (number, msn, extra = {}) => ({ number, msn, driver: 'exchange', delay: 5, ...extra });
+
+/** Runtimes on one simulated clock and one switch. */
+export function town() {
+  const clock = new SimulatedClock();
+  const run = (milliseconds = 0) => clock.run(milliseconds);
+  /** Lets time pass until the promise has settled. */
+  async function until(promise) {
+    let isSettled = false;
+    promise.finally(() => (isSettled = true)).catch(() => {});
+    for (let step = 0; !isSettled && step < 3000; step++) await run(50);
+    return promise;
+  }
+  async function open(config, options = {}) {
+    const runtime = await startRuntime({ workers: 0, clock, drivers: [EXCHANGE], config, ...options });
+    const { router } = runtime;
+    onTestFinished(() => until(runtime.close()));
+    const replies = [];
+    router.on('packet', (packet) => {
+      const echo = parseEcho(packet);
+      if (echo?.kind === 'reply') replies.push(echo.sequence);
+    });
+    return Object.assign(runtime, {
+      ends: endsOf(runtime),
+      replies,
+      call: runtime.dial,
+      ping: (to, sequence = 1, size = 8) =>
+        router.send(ping(config.product.ipAddress, to, new Uint8Array(size), sequence)),
+      states: () => router.connections().map(({ state }) => state),
+      first: () => router.connections()[0],
+      dial: (name) => until(router.dial(name)),
+      diallings: () => runtime.logged('dialling').length,
+    });
+  }
+  async function expectClean(...sites) {
+    await run(10_000);
+    for (const site of sites) {
+      expect(await leftovers(site)).toEqual([]);
+      expect(site.logs.filter(({ level }) => level === 'error')).toEqual([]);
+    }
+    expect(clock.pending).toBe(0);
+  }
+  return { clock, run, until, open, expectClean };
+}
+
+export const BRANCH = '10.1.0.1';
+export const OFFICE = '10.2.0.1';
+
+function site(name, ipAddress, other, { product, peer, options: _, ...rest }, controllers) {
+  return {
+    product: { name, ipAddress, ...product },
+    controllers,
+    ipWanRoutes: [{ route: `${other.ipAddress.slice(0, -1)}0/24`, target: other.name }],
+    ...rest,
+    targets: [
+      {
+        ...other,
+        inboundAuthentication: 'chap',
+        inboundPassword: `${other.name}'s secret`,
+        outboundPassword: `${name}'s secret`,
+        ...peer,
+      },
+      ...(rest.targets ?? []),
+    ],
+  };
+}
+
+/** The branch (number 100) and the office (200), each a target of the other. `peer` is what it sets for that target. */
+export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
+  const here = town();
+  const settings = (own) => ({ ...own, peer: { ...both, ...own.peer } });
+  const [toOffice, toBranch] = [
+    { name: 'office', isdnNumber: '200', ipAddress: OFFICE },
+    { name: 'branch', isdnNumber: '100', ipAddress: BRANCH },
+  ];
+  return {
+    ...here,
+    office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')]), office.options),
+    branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')]), branch.options),
+  };
+}
