@@ -28,12 +28,14 @@ export function describeWithPppd(name, suite) {
 }
 
 interface PppdSetup {
-  /** `unix-listen:PATH`, `unix:PATH`, `tcp-listen:PORT` or `tcp:PORT`. A connection is a call. */
-  line: string;
+  /** `unix-listen:PATH`, `unix:PATH`, `tcp-listen:PORT` or `tcp:PORT`. A connection is a call. Each line has its own pppd. */
+  line: string | string[];
   /** Lines of pap-secrets and chap-secrets, such as `alice * s3cret *`. pppd's own name is `pppd-peer`. */
   secrets?: string[];
   /** Bash, run in the guest once IPCP is up. pppd then closes the link. */
   run?: string;
+  /** Holds `run` back until the log matches this extended regular expression. */
+  runAfter?: string;
   /** For pppd, after `debug noauth noipdefault local`. */
   options?: string[];
   /** Take or make another call when one ends, once the output says `idle line0`. */
@@ -43,13 +45,15 @@ interface PppdSetup {
 }
 
 /** Boots a guest, which is stopped when the test ends. */
-export function startPppd({ line, secrets = [], run, options = [], again = false, timeout = 50 }: PppdSetup) {
+export function startPppd({ line, secrets = [], run, runAfter, options = [], again = false, timeout = 50 }: PppdSetup) {
   const logFile = join(scratchFolder(), 'pppd.log');
   writeFileSync(logFile, '');
   const flags = [
-    ['--line', line, '--log', logFile, '--timeout', String(timeout)],
+    [line].flat().flatMap((each) => ['--line', each]),
+    ['--log', logFile, '--timeout', String(timeout)],
     secrets.flatMap((secret) => ['--secret', secret]),
     run === undefined ? [] : ['--run', run],
+    runAfter === undefined ? [] : ['--wait-log', runAfter],
     again ? ['--again'] : [],
   ];
   const child = spawn(SCRIPT, [...flags.flat(), '--', ...options], { stdio: ['ignore', 'pipe', 'pipe'] });
