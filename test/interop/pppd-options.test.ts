@@ -130,7 +130,8 @@ describeWithPppd('real pppd', () => {
       runAfter: 'Link attached',
       run: `${reflectTcp(runtime)} && ${PING}`,
     });
-    const workers = () => runtime.router.connections().map(({ links }) => links.map(({ worker }) => worker).sort());
+    const workers = () =>
+      runtime.router.connections().map(({ links }) => links.map(({ worker }) => worker).sort((a, b) => a - b));
     await vi.waitFor(() => expect(workers(), pppd.log()).toEqual([[1, 2]]), { timeout: 40_000, interval: 10 });
     await expectSuccess(pppd);
     expect([...seen]).toEqual(expect.arrayContaining(['sent 3d', 'received 3d']));

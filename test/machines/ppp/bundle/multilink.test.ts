@@ -24,9 +24,9 @@ const packets = (count) => Array.from({ length: count }, (_, nth) => packet(nth)
 const fragmentsOf = ({ caller }) => caller.frames.filter((frame) => protocolOf(frame) === MULTILINK);
 
 /** One more line between the sites of `first`, whose ends join their bundles. */
-async function addLine(first, branch, office = branch, meddle = undefined) {
+async function addLine(first, site) {
   const { clock, caller, answerer } = first;
-  const pair = connect({ ...branch, clock, joins: caller }, { ...office, joins: answerer }, meddle);
+  const pair = connect({ ...site, clock, joins: caller }, { ...site, joins: answerer });
   await clock.run(2900);
   return pair;
 }
