@@ -27,6 +27,12 @@ function udp(source: number, sourcePort: number, destination: number, destinatio
   return encodeIpv4({ source, destination, protocol: Protocol.udp, payload });
 }
 
+/** In milliseconds. Unlike the wall clock, it stands still while other processes run. */
+function busyTime(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 /** A plane with one flow over each of its routes, whose lengths run from /16 to /32. */
 async function planeOf(size: number): Promise<{ measure(): number; close(): Promise<void> }> {
   const networkAt = (at: number): number => FIRST_NETWORK + at * 0x1_0000;
@@ -54,16 +60,16 @@ async function planeOf(size: number): Promise<{ measure(): number; close(): Prom
   const received = new Uint8Array(28 + PAYLOAD);
   return {
     measure() {
-      const start = performance.now();
+      const start = busyTime();
       let sent = 0;
-      for (arrived = 0; performance.now() - start < ROUND_MS; sent += 2 * PACKETS) {
+      for (arrived = 0; busyTime() - start < ROUND_MS; sent += 2 * PACKETS) {
         for (const { request, answer } of exchanges) {
           plane.send(request);
           received.set(answer);
           port.receive(received);
         }
       }
-      const rate = (sent / (performance.now() - start)) * 1000;
+      const rate = (sent / (busyTime() - start)) * 1000;
       if (arrived !== sent || plane.status.masqueradingEntries !== size) throw new Error(JSON.stringify(plane.status));
       return rate;
     },

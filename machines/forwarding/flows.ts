@@ -2,26 +2,69 @@ import { type IpPacket, Protocol, TcpFlag, tcpFlags } from '../../wire/ip/packet
 import type { Clock } from '../stage.js';
 
 /** How long a silent flow is kept: RFC 5382 (REQ-5), RFC 4787 (REQ-5) and RFC 5508 (REQ-2). */
-const IDLE_MS = { tcp: 7_440_000, closedTcp: 240_000, udp: 300_000, icmp: 60_000, unanswered: 120_000 } as const;
+const IDLE_SECONDS = { tcp: 7440, closedTcp: 240, udp: 300, icmp: 60, unanswered: 120 } as const;
 const SWEEP_MS = 10_000;
 
 export const Side = { INSIDE: 1, OUTSIDE: 2 } as const;
 export type Side = (typeof Side)[keyof typeof Side];
 const BOTH_SIDES = Side.INSIDE | Side.OUTSIDE;
 
-/** One masqueraded conversation. */
+/** One masqueraded conversation. Addresses are signed and times whole seconds, which V8 stores without a box. */
 export interface Flow {
   readonly protocol: number;
   readonly insideAddress: number;
   readonly insidePort: number;
   readonly outsidePort: number;
-  /** The far end's address and port, as one number. */
-  readonly remote: number;
+  readonly remoteAddress: number;
+  readonly remotePort: number;
   readonly owner: { forget(flow: Flow): void };
   /** The sides that have sent anything, and those that have ended their TCP stream. */
   heard: number;
   finished: number;
   expires: number;
+}
+
+const nearEnd = (protocol: number, port: number): number => (protocol << 16) | port;
+const farEnd = (address: number, port: number): number => address * 0x1_0000 + port;
+const farEndOf = (flow: Flow): number => farEnd(flow.remoteAddress, flow.remotePort);
+
+/** Flows by the protocol and port of their near end, and then by their far end. */
+export class FlowIndex {
+  /** Most ends have one flow, which is not worth a map and its cache misses. */
+  private readonly ends = new Map<number, Flow | Map<number, Flow>>();
+
+  get isEmpty(): boolean {
+    return this.ends.size === 0;
+  }
+
+  find(protocol: number, port: number, remoteAddress: number, remotePort: number): Flow | undefined {
+    const found = this.ends.get(nearEnd(protocol, port));
+    if (found instanceof Map) return found.get(farEnd(remoteAddress, remotePort));
+    return found?.remoteAddress === remoteAddress && found.remotePort === remotePort ? found : undefined;
+  }
+
+  oldest(protocol: number, port: number): Flow | undefined {
+    const found = this.ends.get(nearEnd(protocol, port));
+    return found instanceof Map ? found.values().next().value : found;
+  }
+
+  all(): Flow[] {
+    return [...this.ends.values()].flatMap((found) => (found instanceof Map ? [...found.values()] : found));
+  }
+
+  list(port: number, flow: Flow): void {
+    const near = nearEnd(flow.protocol, port);
+    const found = this.ends.get(near);
+    if (found instanceof Map) found.set(farEndOf(flow), flow);
+    else this.ends.set(near, found ? new Map([found, flow].map((each) => [farEndOf(each), each])) : flow);
+  }
+
+  unlist(port: number, flow: Flow): void {
+    const near = nearEnd(flow.protocol, port);
+    const found = this.ends.get(near);
+    if (found instanceof Map) found.delete(farEndOf(flow));
+    if (!(found instanceof Map) || found.size === 0) this.ends.delete(near);
+  }
 }
 
 /** The flows of all links: how many there may be, and how long each lives. */
@@ -60,7 +103,7 @@ export class Flows {
 
   /** The flow, unless its time is up. */
   living(flow: Flow | undefined): Flow | undefined {
-    if (!flow || this.clock.now() < flow.expires) return flow;
+    if (!flow || this.clock.now() < flow.expires * 1000) return flow;
     this.remove(flow);
     return undefined;
   }
@@ -72,18 +115,18 @@ export class Flows {
     if (flags & TcpFlag.SYN) flow.finished = 0;
     if (flags & TcpFlag.FIN) flow.finished |= from;
     if (flags & TcpFlag.RST) flow.finished = BOTH_SIDES;
-    flow.expires = this.clock.now() + idleLimit(flow);
+    flow.expires = Math.ceil(this.clock.now() / 1000) + idleLimit(flow);
   }
 
   private sweep(): void {
     this.sweptAt = this.clock.now();
-    for (const flow of this.all) if (flow.expires <= this.sweptAt) this.remove(flow);
+    for (const flow of this.all) if (flow.expires * 1000 <= this.sweptAt) this.remove(flow);
   }
 }
 
 function idleLimit({ protocol, heard, finished }: Flow): number {
-  if (protocol === Protocol.icmp) return IDLE_MS.icmp;
-  if (heard !== BOTH_SIDES) return IDLE_MS.unanswered;
-  if (protocol === Protocol.udp) return IDLE_MS.udp;
-  return finished === BOTH_SIDES ? IDLE_MS.closedTcp : IDLE_MS.tcp;
+  if (protocol === Protocol.icmp) return IDLE_SECONDS.icmp;
+  if (heard !== BOTH_SIDES) return IDLE_SECONDS.unanswered;
+  if (protocol === Protocol.udp) return IDLE_SECONDS.udp;
+  return finished === BOTH_SIDES ? IDLE_SECONDS.closedTcp : IDLE_SECONDS.tcp;
 }

@@ -1,9 +1,10 @@
 import { randomInt } from 'node:crypto';
+import type { Address } from '../../wire/ip/address.js';
 import { isIcmpError, sealIcmp } from '../../wire/ip/answers.js';
 import { checksum } from '../../wire/ip/ipv4.js';
 import { type IpPacket, NO_PORT, Protocol, parseQuote } from '../../wire/ip/packet.js';
 import { rewriteEnd } from '../../wire/ip/rewrite.js';
-import { type Flow, type Flows, Side } from './flows.js';
+import { type Flow, FlowIndex, type Flows, Side } from './flows.js';
 
 const FIRST_FREE_PORT = 1024;
 const PORT_ATTEMPTS = 128;
@@ -18,29 +19,9 @@ export interface ForwardRule {
   readonly port: number;
 }
 
-/** Fits a double: 5 bits of protocol, 32 of address and 16 of port. */
-function endpoint(protocol: number, address: number, port: number): number {
-  return (protocol * 2 ** 32 + address) * 2 ** 16 + port;
-}
+type End = readonly [address: Address, port: number];
 
-const insideOf = (flow: Flow): number => endpoint(flow.protocol, flow.insideAddress, flow.insidePort);
-const outsideOf = (protocol: number, port: number): number => (protocol << 16) | port;
-const sourceOf = (packet: IpPacket): number => endpoint(packet.protocol, Number(packet.source), packet.sourcePort);
-const destinationOf = (packet: IpPacket): number =>
-  endpoint(packet.protocol, Number(packet.destination), packet.destinationPort);
-
-/** Flows by their near end, and then by their far end. */
-class FlowIndex extends Map<number, Map<number, Flow>> {
-  list(near: number, flow: Flow): void {
-    this.set(near, (this.get(near) ?? new Map<number, Flow>()).set(flow.remote, flow));
-  }
-
-  unlist(near: number, flow: Flow): void {
-    const flows = this.get(near);
-    flows?.delete(flow.remote);
-    if (flows?.size === 0) this.delete(near);
-  }
-}
+const signed = (address: Address): number => Number(address) | 0;
 
 /**
  * Hides IPv4 hosts behind one link's address (RFC 3022). An inside port keeps one outside port whomever it talks to,
@@ -48,7 +29,8 @@ class FlowIndex extends Map<number, Map<number, Flow>> {
  */
 export class Masquerade {
   rules: readonly ForwardRule[] = [];
-  private readonly byInside = new FlowIndex();
+  /** An index for each inside host. */
+  private readonly byInside = new Map<number, FlowIndex>();
   private readonly byOutside = new FlowIndex();
 
   constructor(
@@ -62,7 +44,9 @@ export class Masquerade {
     if (isIcmpError(packet)) return this.translateError(packet, Side.INSIDE) || isOwn;
     if (packet.sourcePort === NO_PORT) return false;
     if (packet.protocol === Protocol.icmp && !isEchoRequest(packet)) return isOwn;
-    const flow = this.fromInside(sourceOf(packet), destinationOf(packet)) ?? this.openOutbound(packet);
+    const { protocol, source, sourcePort, destination, destinationPort } = packet;
+    const flow =
+      this.fromInside(protocol, source, sourcePort, destination, destinationPort) ?? this.openOutbound(packet);
     if (!flow) return false;
     this.flows.carry(flow, packet, Side.INSIDE);
     rewriteEnd(packet, 'source', this.address, flow.outsidePort);
@@ -75,30 +59,31 @@ export class Masquerade {
     if (isIcmpError(packet)) return this.translateError(packet, Side.OUTSIDE);
     if (packet.sourcePort === NO_PORT) return false;
     if (isEchoRequest(packet)) return true;
-    const flow =
-      this.fromOutside(outsideOf(packet.protocol, packet.destinationPort), sourceOf(packet)) ??
-      this.openInbound(packet);
+    const { protocol, source, sourcePort, destinationPort } = packet;
+    const flow = this.fromOutside(protocol, destinationPort, source, sourcePort) ?? this.openInbound(packet);
     if (!flow) return false;
     this.flows.carry(flow, packet, Side.OUTSIDE);
-    rewriteEnd(packet, 'destination', flow.insideAddress, flow.insidePort);
+    rewriteEnd(packet, 'destination', flow.insideAddress >>> 0, flow.insidePort);
     return true;
   }
 
   forget(flow: Flow): void {
-    this.byInside.unlist(insideOf(flow), flow);
-    this.byOutside.unlist(outsideOf(flow.protocol, flow.outsidePort), flow);
+    const host = this.byInside.get(flow.insideAddress);
+    host?.unlist(flow.insidePort, flow);
+    if (host?.isEmpty) this.byInside.delete(flow.insideAddress);
+    this.byOutside.unlist(flow.outsidePort, flow);
   }
 
   close(): void {
-    for (const flows of this.byOutside.values()) for (const flow of flows.values()) this.flows.remove(flow);
+    for (const flow of this.byOutside.all()) this.flows.remove(flow);
   }
 
-  private fromInside(inside: number, remote: number): Flow | undefined {
-    return this.flows.living(this.byInside.get(inside)?.get(remote));
+  private fromInside(protocol: number, host: Address, port: number, far: Address, farPort: number): Flow | undefined {
+    return this.flows.living(this.byInside.get(signed(host))?.find(protocol, port, signed(far), farPort));
   }
 
-  private fromOutside(outside: number, remote: number): Flow | undefined {
-    return this.flows.living(this.byOutside.get(outside)?.get(remote));
+  private fromOutside(protocol: number, port: number, far: Address, farPort: number): Flow | undefined {
+    return this.flows.living(this.byOutside.find(protocol, port, signed(far), farPort));
   }
 
   private ruleFor(protocol: number, port: number): ForwardRule | undefined {
@@ -106,51 +91,51 @@ export class Masquerade {
   }
 
   private openOutbound(packet: IpPacket): Flow | undefined {
-    const { protocol, source, sourcePort } = packet;
-    const remote = destinationOf(packet);
-    const open = (port: number): Flow | undefined => this.open(protocol, Number(source), sourcePort, port, remote);
-    const [sibling] = this.byInside.get(sourceOf(packet))?.values() ?? [];
-    if (sibling && !this.fromOutside(outsideOf(protocol, sibling.outsidePort), remote))
-      return open(sibling.outsidePort);
+    const { protocol, source, sourcePort, destination, destinationPort } = packet;
+    const open = (port: number): Flow | undefined =>
+      this.open(protocol, [source, sourcePort], port, [destination, destinationPort]);
+    const usual = this.byInside.get(signed(source))?.oldest(protocol, sourcePort)?.outsidePort;
+    if (usual !== undefined && !this.fromOutside(protocol, usual, destination, destinationPort)) return open(usual);
     for (let attempt = 0; attempt < PORT_ATTEMPTS; attempt++) {
       const port = attempt === 0 ? sourcePort : randomInt(FIRST_FREE_PORT, 0x1_0000);
-      if (!this.byOutside.has(outsideOf(protocol, port)) && !this.ruleFor(protocol, port)) return open(port);
+      if (!this.byOutside.oldest(protocol, port) && !this.ruleFor(protocol, port)) return open(port);
     }
     return undefined;
   }
 
-  private openInbound(packet: IpPacket): Flow | undefined {
-    const { protocol, destinationPort } = packet;
+  private openInbound({ protocol, source, sourcePort, destinationPort }: IpPacket): Flow | undefined {
     const rule = this.ruleFor(protocol, destinationPort);
     if (!rule) return undefined;
-    const [port, remote] = [rule.port + destinationPort - rule.first, sourceOf(packet)];
+    const port = rule.port + destinationPort - rule.first;
     // The inside host could not tell this flow from one that reaches it through another outside port.
-    const twin = this.fromInside(endpoint(protocol, rule.address, port), remote);
+    const twin = this.fromInside(protocol, rule.address, port, source, sourcePort);
     if (twin) this.flows.remove(twin);
-    return this.open(protocol, rule.address, port, destinationPort, remote);
+    return this.open(protocol, [rule.address, port], destinationPort, [source, sourcePort]);
   }
 
   private open(
     protocol: number,
-    insideAddress: number,
-    insidePort: number,
+    [host, insidePort]: End,
     outsidePort: number,
-    remote: number,
+    [far, remotePort]: End,
   ): Flow | undefined {
     const flow = {
       protocol,
-      insideAddress,
+      insideAddress: signed(host),
       insidePort,
       outsidePort,
-      remote,
+      remoteAddress: signed(far),
+      remotePort,
       owner: this,
       heard: 0,
       finished: 0,
       expires: 0,
     };
     if (!this.flows.add(flow)) return undefined;
-    this.byInside.list(insideOf(flow), flow);
-    this.byOutside.list(outsideOf(protocol, outsidePort), flow);
+    const index = this.byInside.get(flow.insideAddress) ?? new FlowIndex();
+    this.byInside.set(flow.insideAddress, index);
+    index.list(insidePort, flow);
+    this.byOutside.list(outsidePort, flow);
     return flow;
   }
 
@@ -159,16 +144,17 @@ export class Masquerade {
     const message = error.bytes.subarray(error.transportAt);
     const quote = parseQuote(error);
     if (!quote || quote.sourcePort === NO_PORT || checksum(message) !== 0) return false;
+    const { protocol, source, sourcePort, destination, destinationPort } = quote;
     if (from === Side.INSIDE) {
-      const flow = this.fromInside(destinationOf(quote), sourceOf(quote));
+      const flow = this.fromInside(protocol, destination, destinationPort, source, sourcePort);
       if (!flow) return false;
       rewriteEnd(quote, 'destination', this.address, flow.outsidePort);
       rewriteEnd(error, 'source', this.address);
     } else {
-      const flow = this.fromOutside(outsideOf(quote.protocol, quote.sourcePort), destinationOf(quote));
-      if (!flow || quote.source !== this.address) return false;
-      rewriteEnd(quote, 'source', flow.insideAddress, flow.insidePort);
-      rewriteEnd(error, 'destination', flow.insideAddress);
+      const flow = this.fromOutside(protocol, sourcePort, destination, destinationPort);
+      if (!flow || source !== this.address) return false;
+      rewriteEnd(quote, 'source', flow.insideAddress >>> 0, flow.insidePort);
+      rewriteEnd(error, 'destination', flow.insideAddress >>> 0);
     }
     sealIcmp(message);
     return true;

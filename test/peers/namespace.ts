@@ -26,7 +26,7 @@ function launch(command, args, options: SpawnOptions = {}) {
   });
   onTestFinished(async () => {
     try {
-      if (!isOver) process.kill(-child.pid, 'SIGKILL');
+      if (!isOver) process.kill(-Number(child.pid), 'SIGKILL');
     } catch {
       // It ended just now.
     }

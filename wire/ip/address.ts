@@ -71,18 +71,6 @@ export function contains({ first, last }: Prefix, address: Address): boolean {
   return typeof address === typeof first && first <= address && address <= last;
 }
 
-/** The fewest networks that hold exactly the IPv4 addresses from `first` to `last`. */
-export function prefixesOfRange(first: number, last: number): Prefix[] {
-  const prefixes: Prefix[] = [];
-  for (let next = first; next <= last; ) {
-    let length = 0;
-    while (networkOf(next, length) !== next || next + 2 ** (32 - length) - 1 > last) length++;
-    prefixes.push(prefixOf(next, length));
-    next += 2 ** (32 - length);
-  }
-  return prefixes;
-}
-
 /** Multicast, or IPv4's limited broadcast. */
 export function isMulticast(address: Address): boolean {
   return typeof address === 'number' ? address >>> 28 === 0xe || address === 0xffff_ffff : address >> 120n === 0xffn;

@@ -24,7 +24,7 @@ async function masqueraded({ rules = [], ...config } = {}) {
     office,
     /** What leaves for a packet from inside, and what arrives for one from outside. */
     out: (packet) => (setup.plane.send(packet) ? office.packets.pop() : undefined),
-    back(packet) {
+    back: (packet) => {
       office.receive(new Uint8Array(packet));
       return setup.host.packets.pop();
     },

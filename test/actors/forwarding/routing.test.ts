@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
+import { parse } from 'yaml';
 import { u16be } from '../../../wire/bytes.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
 import { fragment, ip, tcp, transportSum, udp, withHeader } from '../../support/packets.js';
@@ -244,4 +246,12 @@ test('damaged packets are forwarded or dropped, and never throw', async () => {
   }
   expect(Math.max(...new Set(office.packets.map(({ length }) => length)))).toBeLessThanOrEqual(128);
   expect(Math.min(office.packets.length, host.packets.length, plane.status.drops.malformed)).toBeGreaterThan(100);
+});
+
+test("the manual's example masquerades its default route", async () => {
+  const manual = readFileSync(new URL('../../../docs/routing.md', import.meta.url), 'utf8');
+  const { plane, config, connect } = await planeWith();
+  await config.import(parse(manual.split(/```(?:yaml)?/)[1]), { replace: true });
+  plane.send(udp('10.1.0.5 999', '198.51.100.1 53'));
+  expect(connect('isp', '192.0.2.1', { local: '192.0.2.2' }).take()).toEqual(['UDP 192.0.2.2:999 > 198.51.100.1:53']);
 });
