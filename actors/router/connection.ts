@@ -56,8 +56,11 @@ export interface RouterEvents {
   suspended: [connection: Connection];
   /** `connection.end` says why. */
   ended: [connection: Connection];
-  /** An IP packet for this host or its network, if there is no TUN interface. Pings are answered already. */
-  packet: [packet: Uint8Array, connection: Connection];
+  /**
+   * An IP packet for this host or its network, if there is no TUN interface. Pings are answered already. The ICMP
+   * error for a packet whose target could not be reached has no connection.
+   */
+  packet: [packet: Uint8Array, connection: Connection | undefined];
   /** Each PPP frame on the line, with PAP passwords masked, of the calls that begin while this has a listener. */
   frame: [frame: Uint8Array, direction: 'sent' | 'received', connection: Connection];
 }

@@ -65,8 +65,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     this.plane = new DataPlane(config, stage, {
       demand: (to, why) => waker.demand(to, why),
       deliver: (packet, id) => {
-        const connection = this.listenerCount('packet') > 0 ? board.connections.get(id) : undefined;
-        if (connection) this.emit('packet', packet, connection.snapshot);
+        if (this.listenerCount('packet') > 0) this.emit('packet', packet, board.connections.get(id)?.snapshot);
       },
     });
     this.forConnections = {

@@ -26,6 +26,7 @@ export class BundleRecord {
   /** Bytes of packets on their way to the line. */
   private queuedBytes = 0;
   private lastSent = 0;
+  private emptiedAt = 0;
   private counted = { sent: 0, received: 0 };
 
   constructor(
@@ -79,14 +80,16 @@ export class BundleRecord {
   }
 
   drained(bytes: number): void {
+    const now = this.context.stage.clock.now();
+    if (this.isSendingTraffic) this.lastSent = now;
     this.queuedBytes -= bytes;
-    this.lastSent = this.context.stage.clock.now();
+    if (this.queuedBytes === 0) this.emptiedAt = now;
   }
 
   /** A line that is still sending is not idle, however long ago the packets came. */
   timeUntilIdle({ object }: Login): number {
     const now = this.context.stage.clock.now();
-    const lastActive = this.queuedBytes > 0 ? now : Math.max(this.port?.lastActive ?? 0, this.lastSent);
+    const lastActive = this.isSendingTraffic ? now : Math.max(this.port?.lastActive ?? 0, this.lastSent);
     const idleAt = lastActive + object.shortHold * 1000;
     return ((object.chargeAwareHold && this.first.units?.nextEnd(idleAt)) || idleAt) - now;
   }
@@ -98,6 +101,11 @@ export class BundleRecord {
     this.counted = { sent: port.bytesSent, received: port.bytesReceived };
     const bytes = Math.max(port.bytesSent - counted.sent, port.bytesReceived - counted.received);
     return channelsWanted(object, channels, bytes);
+  }
+
+  /** The queue has more than the ICMP errors of a filter, which must not keep the line up. */
+  private get isSendingTraffic(): boolean {
+    return this.queuedBytes > 0 && (this.port?.lastActive ?? 0) >= this.emptiedAt;
   }
 
   private send(packet: Uint8Array): boolean {

@@ -14,6 +14,15 @@ describe('dial on demand', () => {
     expect(branch.diallings()).toBe(1);
   });
 
+  test('a packet whose target cannot be reached is answered with an ICMP error', async () => {
+    const { branch, run } = await twoOffices({ both: { isdnNumber: '999' } });
+    const types = [];
+    branch.router.on('packet', (packet, connection) => types.push([packet[20], connection]));
+    branch.ping(OFFICE);
+    await run(1000);
+    expect(types).toEqual([[3, undefined]]);
+  });
+
   test('a manual target is dialled by a command alone', async () => {
     const { branch, run } = await twoOffices({ both: { activeMode: 'manual' } });
     expect(branch.ping(OFFICE)).toBe(false);
@@ -184,6 +193,19 @@ describe('short hold', () => {
       await run(1000);
     }
     expect(branch.states()).toEqual(['suspended']);
+  });
+
+  test('nor do the errors with which a filter rejects packets', async () => {
+    const ipFilterSets = [{ name: 'none', defaultAction: 'reject' }];
+    const { branch, office, run } = await twoOffices({
+      office: { peer: { shortHold: 10, inputFilter: 'none' }, ipFilterSets },
+    });
+    await branch.dial('office');
+    for (let second = 0; second < 11; second++) {
+      branch.ping(OFFICE);
+      await run(1000);
+    }
+    expect(office.logged('connection suspended')).toHaveLength(1);
   });
 
   test.each([
