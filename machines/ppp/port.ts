@@ -52,7 +52,11 @@ export class Cast {
 
   start<Machine extends AnyStateMachine>(name: string, machine: Machine, input: InputFrom<Machine>): Send<Machine> {
     if (this.whenGone) return () => {};
-    const actor = this.stage.start(machine, { address: `${this.address}/${name}`, input, onCrash: this.onCrash });
+    const actor: AnyActorRef = this.stage.start(machine, {
+      address: `${this.address}/${name}`,
+      input,
+      onCrash: this.onCrash,
+    });
     const leave = (): void => {
       if (this.living.delete(actor) && this.living.size === 0) this.whenGone?.();
     };
