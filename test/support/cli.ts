@@ -2,22 +2,32 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
+import { scratchFolder } from './scratch.js';
 
 const ROOT = join(import.meta.dirname, '..', '..');
 
-/** Starts a TypeScript program of this repository, which is killed when the test ends. */
-export function launch(script, args, { env = {}, input = '' } = {}) {
+/**
+ * Starts a TypeScript program of this repository, which is killed when the test ends. Its default state folder is a
+ * scratch one. With `input: null` its standard input stays open.
+ */
+export function launch(script, args = [], { env = {}, input = '' } = {}) {
   const loader = new URL('loader.js', import.meta.url).href;
+  const ownStore = { CAPITAN_REDIS: undefined, CAPITAN_STATE_DIR: undefined, XDG_STATE_HOME: scratchFolder() };
   const child = spawn(process.execPath, ['--import', loader, join(ROOT, script), ...args], {
     cwd: ROOT,
-    env: { ...process.env, ...env },
+    env: { ...process.env, ...ownStore, ...env },
   });
   const run = { child, stdout: '', stderr: '' };
-  child.stdout.on('data', (text) => (run.stdout += text));
-  child.stderr.on('data', (text) => (run.stderr += text));
-  child.stdin.end(input);
+  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (run[name] += text));
+  if (input !== null) child.stdin.end(input);
   const exit = once(child, 'close').then(([status]) => ({ status, stdout: run.stdout, stderr: run.stderr }));
-  onTestFinished(async () => void (child.kill('SIGKILL') && (await exit)));
+  const kill = (signal: NodeJS.Signals = 'SIGKILL') => {
+    child.kill(signal);
+    return exit;
+  };
+  onTestFinished(async () => {
+    await kill();
+  });
   const waitFor = (text) =>
     vi.waitFor(
       () => {
@@ -25,10 +35,10 @@ export function launch(script, args, { env = {}, input = '' } = {}) {
       },
       { timeout: 30_000 },
     );
-  return Object.assign(run, { exit, waitFor });
+  return Object.assign(run, { exit, kill, waitFor });
 }
 
-export const startCapitan = (args, options) => launch('api/cli/main.ts', args, options);
+export const startCapitan = (args, options?) => launch('api/cli/main.ts', args, options);
 
 /** Runs the command to its end. */
 export const capitan = (...args) => startCapitan(args).exit;

@@ -119,8 +119,8 @@ describeOnEachStore('the configuration', (newStore) => {
     const other = otherClient(newStore().options);
     expect([await other.call('Config_Open'), await other.call('PasswordProvider_Register', 1, 0)]).toEqual([0, 0]);
     await other.call('Unregister');
-    other.stdin.end();
-    expect(await other.ended).toMatchObject({ status: 0, stderr: '' });
+    other.child.stdin.end();
+    expect(await other.exit).toMatchObject({ status: 0, stderr: '' });
   });
 
   it('forgets the current object and the cursors when it is closed', async () => {

@@ -6,8 +6,9 @@ import { deferred } from '../../../actors/deferred.js';
 import { CRYPT_PROVIDER } from '../../../actors/providers/crypt.js';
 import * as NW from '../../../api/nw/index.js';
 import { eventually } from '../../config/support.js';
+import { launch } from '../../support/cli.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { asRuntime, fails, fakeTimeouts, gives, OK, registered, runScript } from './support.js';
+import { asRuntime, fails, fakeTimeouts, gives, OK, registered } from './support.js';
 
 const bytes = (text) => new TextEncoder().encode(text);
 
@@ -181,8 +182,8 @@ describe('a crypt provider', () => {
     const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
     writeFileSync(join(keys, 'own.key'), privateKey.export({ type: 'pkcs8', format: 'pem' }));
     writeFileSync(join(keys, 'office.pub'), publicKey.export({ type: 'spki', format: 'pem' }));
-    const example = runScript('examples/crypt-provider.ts', [keys, stateDir]);
-    await example.nextLine();
+    const example = launch('examples/crypt-provider.ts', [keys, stateDir]);
+    await example.waitFor('providing');
     const [runtime, nw] = [await asRuntime(stateDir, CRYPT_PROVIDER), await registered({ stateDir })];
     await expect(runtime.wrapKey('stranger', undefined, bytes('secret'))).rejects.toThrow('callback failed');
     const wrapped = await runtime.wrapKey('office', undefined, bytes('secret'));

@@ -6,10 +6,11 @@ import { PASSWORD_PROVIDER } from '../../../actors/providers/password.js';
 import * as NW from '../../../api/nw/index.js';
 import { MAX_QUERIES } from '../../../api/nw/providers/registration.js';
 import { eventually } from '../../config/support.js';
+import { launch } from '../../support/cli.js';
 import { sites } from '../../support/ppp.js';
 import { lines, simulate, startRuntime } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { asRuntime, fails, fakeTimeouts, OK, otherClient, registered, runScript } from './support.js';
+import { asRuntime, fails, fakeTimeouts, OK, otherClient, registered } from './support.js';
 
 const query = { peer: 'alice', controller: 2, direction: 'inbound' };
 const supplying =
@@ -60,9 +61,10 @@ describe('AVMNW_PasswordProvider_Register', () => {
   it.each(['function', 'emitter', 'port'])('posts the message to a %s, and then gives no semaphore', async (kind) => {
     const [{ port1, port2 }, emitter, called] = [new MessageChannel(), new EventEmitter(), deferred()];
     onTestFinished(() => port1.close());
-    emitter.on('needed', () => called.resolve('needed'));
-    port2.on('message', called.resolve);
-    const { nw, semaphore, ask } = await providing({ function: called.resolve, emitter, port: port1 }[kind], 'needed');
+    const hear = (msg) => called.resolve(msg);
+    emitter.on('needed', () => hear('needed'));
+    port2.on('message', hear);
+    const { nw, semaphore, ask } = await providing({ function: hear, emitter, port: port1 }[kind], 'needed');
     const { answer } = await ask();
     expect([semaphore, await called.promise]).toEqual([undefined, 'needed']);
     await nw.AVMNW_PasswordProvider_Callback(null, supplying('s3cret'));
@@ -88,7 +90,7 @@ describe('AVMNW_PasswordProvider_Callback', () => {
       const [{ answer }, copies] = [await ask(), []];
       const callback = vi.fn(async (_, { p }) => {
         for (const password of ['first try', given]) {
-          p.szPassword = await password;
+          p.szPassword = await Promise.resolve(password);
           copies.push(p.szPassword);
         }
       });
@@ -207,11 +209,10 @@ describe('a password provider and a runtime', () => {
     await doomed.kill();
     expect(await login).toContain('the password provider has gone');
 
-    const example = runScript('examples/password-provider.ts', [stateDir], {
-      PASSWORD_second: 'new',
-      PASSWORD_alice: 'new',
+    const example = launch('examples/password-provider.ts', [stateDir], {
+      env: { PASSWORD_second: 'new', PASSWORD_alice: 'new' },
     });
-    await example.nextLine();
+    await example.waitFor('providing');
     await runtime.router.dial('second');
     expect(runtime.router.connections().map(({ peer }) => peer)).toEqual(['office', 'alice', 'second', 'alice']);
     expect(await example.kill('SIGINT')).toMatchObject({ status: 0, stdout: expect.stringContaining('"alice"') });

@@ -115,7 +115,7 @@ describe('a daemon', () => {
       expect(readdirSync('/proc').filter((id) => /^\d+$/.test(id) && isOurs(id))).toEqual([`${pid}`]),
     );
     process.kill(pid, 'SIGKILL');
-    expect(await Promise.all(starts.map(({ value }) => value))).toEqual([true, true]);
+    for (const { value: stopped } of starts) await expect(stopped).resolves.toBe(true);
     expect(await first.AVMNW_Module_GetStatus(ALL)).toEqual(fails('ERROR_NONE'));
   });
 

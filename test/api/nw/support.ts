@@ -1,16 +1,14 @@
-import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, onTestFinished, vi } from 'vitest';
 import { connectLocally } from '../../../actors/local-socket.js';
 import * as NW from '../../../api/nw/index.js';
 import { open } from '../../config/support.js';
 import { REDIS, startRedis } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { launch } from '../../support/cli.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 export const OK = { result: NW.AVMNW_OK };
@@ -21,7 +19,9 @@ export const fails = (name, more = {}) => ({ result: NW[`AVMNW_${name}`], messag
 export async function registered(options) {
   const nw = NW.createNwApi(options);
   await nw.AVMNW_Register();
-  onTestFinished(async () => void (await nw.AVMNW_Unregister()));
+  onTestFinished(async () => {
+    await nw.AVMNW_Unregister();
+  });
   return nw;
 }
 
@@ -59,46 +59,25 @@ export function describeOnEachStore(name, suite) {
   });
 }
 
-/** Runs one of the project's scripts, which is killed when the test ends. */
-export function runScript(path, words = [], env = {}) {
-  const script = fileURLToPath(new URL(`../../../${path}`, import.meta.url));
-  const loader = fileURLToPath(new URL('../../support/loader.js', import.meta.url));
-  const child = spawn(process.execPath, ['--import', loader, script, ...words], {
-    env: {
-      ...process.env,
-      CAPITAN_REDIS: undefined,
-      CAPITAN_STATE_DIR: undefined,
-      XDG_STATE_HOME: scratchFolder(),
-      ...env,
-    },
-  });
-  const output = { stdout: '', stderr: '' };
-  for (const name in output) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
-  const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
-  const kill = (signal = 'SIGKILL') => {
-    child.kill(signal);
-    return ended;
-  };
-  onTestFinished(async () => void (await kill()));
-  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
-  return { stdin: child.stdin, ended, kill, nextLine: async () => (await lines.next()).value };
-}
-
 /** A registered client in a second process. `call('Config_Open')` gives the result. */
 export function otherClient(options) {
-  const script = runScript('test/api/nw/other-client.ts', [JSON.stringify(options)]);
+  const run = launch('test/api/nw/other-client.ts', [JSON.stringify(options)], { input: null });
+  const lines = createInterface(run.child.stdout)[Symbol.asyncIterator]();
+  const nextLine = async () => (await lines.next()).value;
   const call = async (...words) => {
-    script.stdin.write(`${JSON.stringify(words)}\n`);
-    return Number(await script.nextLine());
+    run.child.stdin.write(`${JSON.stringify(words)}\n`);
+    return Number(await nextLine());
   };
-  return { ...script, call };
+  return Object.assign(run, { nextLine, call });
 }
 
 /** The process ID of the daemon that a client has started, which is killed when the test ends. */
 export async function adoptDaemon(nw, modules = NW.eProductModulesAll) {
   const { value } = await nw.AVMNW_Module_GetStatus(modules);
   const pid = Number(/^process (\d+)/.exec(value.szRunInfo)[1]);
-  onTestFinished(() => void (isAlive(pid) && process.kill(pid, 'SIGKILL')));
+  onTestFinished(() => {
+    if (isAlive(pid)) process.kill(pid, 'SIGKILL');
+  });
   return pid;
 }
 
