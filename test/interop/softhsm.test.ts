@@ -62,9 +62,9 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     const { a, peer } = await cardAndPeer({ keys: { ...(await siteKeys('a')), dsa } });
     const card = await open(a.token());
     await introduce(card, peer);
-    const results = await Promise.allSettled(Array.from({ length: 257 }, () => card.sign('dsa', DATA)));
-    expect(results.pop()).toMatchObject({ reason: new Error('256 operations are waiting for the smart card') });
-    expect(results.filter(({ value }) => peer.verify('CN=a', 'dsa', DATA, value))).toHaveLength(256);
+    const signing = Promise.all(Array.from({ length: 256 }, async () => card.sign('dsa', DATA)));
+    await expect(card.sign('dsa', DATA)).rejects.toThrow('256 operations are waiting for the smart card');
+    for (const signature of await signing) expect(await peer.verify('CN=a', 'dsa', DATA, signature)).toBe(true);
   });
 
   test('makes the same trust decision as the key store', async () => {

@@ -210,7 +210,10 @@ describe('the folder', () => {
     const { a, atB } = await twoSites();
     const folder = scratchFolder();
     const parts = ['dsa.key', 'centre.crl', 'rsa.pem', 'centre.pem', 'rsa.key', 'dsa.pem'];
-    writeFileSync(join(folder, 'notes'), parts.map((name) => `${name}:\n${readFileSync(a.file(name))}`).join(''));
+    writeFileSync(
+      join(folder, 'notes'),
+      parts.map((name) => `${name}:\n${readFileSync(a.file(name), 'utf8')}`).join(''),
+    );
     writeFileSync(join(folder, 'photo.pem'), seeded(2).bytes(3000));
     writeFileSync(join(folder, '.swap'), '-----BEGIN CERTIFICATE-----');
     mkdirSync(join(folder, 'old'));
