@@ -1,10 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { AsyncDeframer, frameAsync } from '../../../wire/hdlc.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
+import { encodeFrame, Protocol, parseFrame } from '../../../wire/ppp/frame.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
 import { leftovers } from '../../support/runtime.js';
+import { scratchFolder } from '../../support/scratch.js';
 import { certified, twoSites } from '../../support/secure.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 30_000 });
@@ -27,6 +32,24 @@ function watched(provider) {
   const forgotten = [];
   const forgetCertificate = (...name) => forgotten.push(name.join(' ')) && provider.forgetCertificate(...name);
   return { forgotten, provider: { ...provider, forgetCertificate } };
+}
+
+/** A line to `onward()`. Its `meddle` turns each of the caller's frames into those that arrive. */
+async function tappedLine(onward) {
+  const tap = { path: join(scratchFolder(), 'tap'), meddle: (frame) => [frame] };
+  const server = createServer((caller) => {
+    const answerer = connect(onward());
+    const deframer = new AsyncDeframer(4096);
+    caller.on('data', (chunk) => {
+      for (const frame of deframer.push(chunk).flatMap(tap.meddle)) answerer.write(frameAsync(frame));
+    });
+    answerer.pipe(caller);
+    caller.on('error', () => {}).on('close', () => answerer.end());
+    answerer.on('error', () => caller.destroy());
+  });
+  onTestFinished(() => void server.close());
+  await once(server.listen(tap.path), 'listening');
+  return tap;
 }
 
 test('two sites with key stores on workers prove themselves, and no plaintext is on the line', async () => {
@@ -64,6 +87,40 @@ test('a new key under traffic loses no packet', async () => {
   await soon(() => expect([changes.length, replies.length]).toEqual([2, sent]));
   expect(replies).toEqual(replies.map((_, index) => index + 1));
   expect(new Set(changes)).toEqual(new Set(['incoming', 'outgoing']));
+});
+
+test('altered, replayed and clear frames are dropped, and counted in the connection and the log', async () => {
+  const { ours, theirs } = await pair();
+  const tap = await tappedLine(() => sites.line);
+  const sites = await twoSites({
+    branch: { ...certified(ours, theirs), line: tap.path },
+    office: { ...certified(theirs, ours), options: { workers: 1 } },
+  });
+  const { branch, office } = sites;
+  await branch.router.dial('office');
+  await pingOffice(sites);
+  const dropped = () => office.router.connections()[0].dropped;
+  expect(dropped()).toBeUndefined();
+
+  const replies = [];
+  branch.router.on('packet', (packet) => replies.push(parseEcho(packet).sequence));
+  const clear = encodeFrame(Protocol.ip, ping('192.0.2.10', '192.0.2.1', MARK, 99), {});
+  tap.meddle = (frame) => {
+    if (parseFrame(frame).protocol !== Protocol.encrypted) return [frame];
+    return [frame.with(20, frame[20] ^ 1), frame.subarray(0, -1), clear, frame, frame, frame, frame];
+  };
+  await pingOffice(sites, 2);
+  // Only the first drop is reported at once. The others follow without another frame to prompt them.
+  await soon(() => expect(dropped()).toEqual({ altered: 2, replayed: 3, cleartext: 1 }));
+
+  // What is still unreported when the call ends is counted too.
+  await pingOffice(sites, 3);
+  await branch.router.hangUp('office');
+  await soon(() =>
+    expect(office.logged('connection ended')).toMatchObject([{ altered: 4, replayed: 6, cleartext: 2 }]),
+  );
+  expect(replies).toEqual([2, 3]);
+  expect(branch.logged('connection ended')[0]).not.toHaveProperty('altered');
 });
 
 test('a certificate is forgotten once, when the last connection that needs it has ended', async () => {
