@@ -24,6 +24,7 @@ export const Tag = {
   set: 0x31,
   implicit0: 0x80,
   explicit0: 0xa0,
+  explicit1: 0xa1,
   explicit3: 0xa3,
 } as const;
 
@@ -34,11 +35,11 @@ const TYPE_BITS = 0x1f;
 export class Asn1 {
   constructor(readonly node: Forge.asn1.Asn1) {}
 
-  /** Takes BER too. */
-  static parse(bytes: Uint8Array): Asn1 {
+  /** Takes BER too. Without `parseAllBytes`, whatever follows the first element is passed over. */
+  static parse(bytes: Uint8Array, { parseAllBytes = true } = {}): Asn1 {
     // The package's types lack the options.
     const fromDer: (bytes: string, options: never) => Forge.asn1.Asn1 = forge().asn1.fromDer;
-    return new Asn1(fromDer(toLatin1(bytes), { decodeBitStrings: false, maxDepth: 32 } as never));
+    return new Asn1(fromDer(toLatin1(bytes), { parseAllBytes, decodeBitStrings: false, maxDepth: 32 } as never));
   }
 
   static primitive(tag: number, content: Uint8Array): Asn1 {

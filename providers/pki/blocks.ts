@@ -1,4 +1,4 @@
-// Finds the certificates, keys and revocation lists in a file by its content: PEM (RFC 7468), DER or PKCS#12.
+// Finds a file's certificates, keys and revocation lists by content: PEM (RFC 7468), DER, PKCS#7 or #12.
 import { asBuffer, u8 } from '../../wire/bytes.js';
 import { Asn1, Tag } from './asn1.js';
 
@@ -22,17 +22,32 @@ const KINDS = new Map<string, Block['kind']>([
   ['PKCS12', 'PKCS#12 file'],
 ]);
 
+/** Labels whose content is told by its shape. OpenSSL's own trust settings follow a TRUSTED CERTIFICATE. */
+const OTHER_LABELS = new Map([
+  ['TRUSTED CERTIFICATE', 'certificate'],
+  ['X509 CERTIFICATE', 'certificate'],
+  ['CRL', 'revocation list'],
+  ['PKCS7', 'PKCS#7 bundle'],
+  ['CMS', 'PKCS#7 bundle'],
+]);
+
+const SIGNED_DATA = '1.2.840.113549.1.7.2';
+/** A file with such a name is never taken for a note, since it may be all that is left of a revocation list. */
+const PKI_NAME = /\.(pem|der|crt|cer|crl|key|p7b|p7c|p12|pfx)$/i;
 const PEM_HEADER = /Proc-Type:\s*4,ENCRYPTED|DEK-Info:\s*[\w-]+,[0-9A-F]+/gi;
 
 /** Whatever else the file holds (text, requests, parameters) is passed over. Throws if it is damaged. */
 export function findBlocks(file: string, bytes: Uint8Array): Block[] {
-  // A SEQUENCE of 128 bytes or more: no text starts like that.
-  const isDer = u8(bytes, 0) === Tag.sequence && u8(bytes, 1) >= 0x80 && u8(bytes, 1) <= 0x84;
+  // No text starts like a long SEQUENCE. A short one has to fill the file.
+  const length = u8(bytes, 1);
+  const isDer = u8(bytes, 0) === Tag.sequence && (length < 0x80 ? length === bytes.length - 2 : length <= 0x84);
   return isDer ? derBlocks(file, bytes) : pemBlocks(file, bytes);
 }
 
 export function derBlocks(file: string, der: Uint8Array): Block[] {
-  const label = labelByShape(Asn1.parse(der)) ?? '';
+  const whole = Asn1.parse(der);
+  if (whole.find(Tag.oid)?.oid === SIGNED_DATA) return bundled(whole).flatMap((each) => derBlocks(file, each.der));
+  const label = labelByShape(whole) ?? '';
   const kind = KINDS.get(label);
   return kind ? [{ file, kind, label, headers: [], der }] : [];
 }
@@ -41,6 +56,12 @@ export function toPem(label: string, der: Uint8Array, headers: readonly string[]
   const base64 = asBuffer(der).toString('base64');
   const lines = [...headers, ...(headers.length > 0 ? [''] : []), ...(base64.match(/.{1,64}/g) ?? [])];
   return `-----BEGIN ${label}-----\n${lines.join('\n')}\n-----END ${label}-----\n`;
+}
+
+/** The certificates and revocation lists of a PKCS#7 bundle (RFC 2315, section 9.1). */
+function bundled(contentInfo: Asn1): Asn1[] {
+  const signedData = contentInfo.at(1).at(0);
+  return [Tag.explicit0, Tag.explicit1].flatMap((tag) => signedData.find(tag)?.children ?? []);
 }
 
 function labelByShape(whole: Asn1): string | undefined {
@@ -67,11 +88,15 @@ function pemBlocks(file: string, bytes: Uint8Array): Block[] {
     start: mark.index,
     end: mark.index + mark[0].length,
   }));
+  if (marks.length === 0 && PKI_NAME.test(file)) {
+    throw new Error(text.trim() === '' ? 'it is empty' : 'it is not DER, and has no "-----BEGIN" line of PEM');
+  }
   return marks.flatMap(({ isBegin, label, start, end }, index) => {
     const kind = KINDS.get(label);
-    if (!kind) return [];
+    const title = kind ?? OTHER_LABELS.get(label);
+    if (!title) return [];
     const damage = (what: string): Error =>
-      new Error(`the ${kind} at line ${text.slice(0, start).split(/\r\n?|\n/).length} ${what}`);
+      new Error(`the ${title} at line ${text.slice(0, start).split(/\r\n?|\n/).length} ${what}`);
     const partner = marks[isBegin ? index + 1 : index - 1];
     if (partner?.label !== label || partner.isBegin === isBegin) {
       throw damage(`has no ${isBegin ? 'END' : 'BEGIN'} line`);
@@ -80,6 +105,8 @@ function pemBlocks(file: string, bytes: Uint8Array): Block[] {
     const body = text.slice(end, partner.start);
     const base64 = body.replace(PEM_HEADER, '').replace(/\s/g, '');
     if (!/^[A-Za-z0-9+/]+={0,2}$/.test(base64)) throw damage('is not in base64');
-    return [{ file, kind, label, headers: body.match(PEM_HEADER) ?? [], der: Buffer.from(base64, 'base64') }];
+    const der = Buffer.from(base64, 'base64');
+    if (kind) return [{ file, kind, label, headers: body.match(PEM_HEADER) ?? [], der }];
+    return derBlocks(file, Asn1.parse(der, { parseAllBytes: false }).der);
   });
 }

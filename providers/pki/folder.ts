@@ -26,7 +26,7 @@ export function readBlocks(file: string): Block[] {
   try {
     if (statSync(file).size > MAX_FILE_MEBIBYTES * 2 ** 20) throw new Error(`larger than ${MAX_FILE_MEBIBYTES} MiB`);
     const blocks = findBlocks(file, readFileSync(file));
-    // The one use of a name: a list that was emptied must not pass for a folder that never had one.
+    // A list that was overwritten must not pass for a folder that never had one.
     if (blocks.length === 0 && /(\.crl|\bcrl\.pem|\bcrl\.der)$/i.test(file)) throw new Error('it holds no list');
     return blocks;
   } catch (error) {

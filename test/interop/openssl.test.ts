@@ -124,6 +124,9 @@ describeWithPeer('OpenSSL', { openssl: 'openssl' }, () => {
       ['pkcs8 -topk8 -nocrypt -in @.key -outform DER -out site/@', 'ca.pem rsa.pem.der dsa.pem.der request.csr'],
       ['pkey -in @.key -outform DER -out site/@', PEM],
       ['x509 -in @.pem -text -out site/@', 'ca.pem rsa.key dsa.key'],
+      ['x509 -in ca.pem -addtrust serverAuth -setalias centre -out site/@', 'rsa.pem dsa.pem rsa.key dsa.key'],
+      ['crl2pkcs7 -nocrl -certfile @.pem -certfile ca.pem -out site/@', 'rsa.key dsa.key'],
+      ['crl2pkcs7 -nocrl -certfile @.pem -certfile ca.pem -outform DER -out site/@', 'rsa.key dsa.key'],
       ['req -in request.csr -outform DER -out site/@', `${PEM} rsa.key dsa.key`],
       [pkcs12(PASS), 'ca.cnf'],
       [pkcs12(`${PASS} -legacy`), 'ca.cnf'],
@@ -190,6 +193,15 @@ describeWithPeer('OpenSSL', { openssl: 'openssl' }, () => {
       expect(await worksWith(provider, provider)).toBe(true);
       vi.setSystemTime(Date.now() + 31 * DAY);
       expect(() => provider.ownCertificate('rsa')).toThrow('its update was due on');
+    });
+
+    test.each(['PEM', 'DER'])('revocation list in a PKCS#7 bundle, in %s', async (form) => {
+      const { openssl, issue, open } = await opensslCentre();
+      const peer = issue('peer.pem', 'dsa.key', { subject: '/CN=peer' });
+      openssl('ca -config ca.cnf -revoke peer.pem');
+      openssl('ca -config ca.cnf -gencrl -out list');
+      openssl(`crl2pkcs7 -in list -outform ${form} -out site/bundle`);
+      expect((await open()).receiveCertificate(peer)).toEqual(invalid('was revoked'));
     });
   });
 

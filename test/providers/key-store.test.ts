@@ -177,7 +177,8 @@ describe('the revocation list', () => {
   const foreignList = async () => readFileSync(join((await makePki('Foreign centre')).centre, 'centre.crl'));
   test.each([
     ['missing', undefined, /none is there from CN=Test centre/],
-    ['empty', () => '', /holds no list/],
+    ['empty', () => '', /centre.crl cannot be read: it is empty/],
+    ['something else', (text) => text.replaceAll('X509 CRL', 'PUBLIC KEY'), /holds no list/],
     ['cut short', (text) => text.slice(0, 200), /has no END line/],
     ['forged', forge, /is not signed with the trust centre's key/],
     ["another centre's", foreignList, /none is there/],
@@ -214,7 +215,7 @@ describe('the folder', () => {
       join(folder, 'notes'),
       parts.map((name) => `${name}:\n${readFileSync(a.file(name), 'utf8')}`).join(''),
     );
-    writeFileSync(join(folder, 'photo.pem'), seeded(2).bytes(3000));
+    writeFileSync(join(folder, 'photo.jpg'), seeded(2).bytes(3000));
     writeFileSync(join(folder, '.swap'), '-----BEGIN CERTIFICATE-----');
     mkdirSync(join(folder, 'old'));
     expect(await worksWith(await openKeyStore({ folder }), atB)).toBe(true);

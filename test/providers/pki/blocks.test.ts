@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { findBlocks, toPem } from '../../../providers/pki/blocks.js';
+import { makePki } from '../../support/pki.js';
 import { seeded } from '../../support/random.js';
 
 const der = Buffer.from(seeded(3).bytes(200));
@@ -30,4 +32,28 @@ test.each([
   ['the private key at line 8 is not in base64', pem.replace('\n\n', '\n\n> ')],
 ])('damage is named without its content: %s', (message, text) => {
   expect(() => findBlocks('file', Buffer.from(text))).toThrow(new Error(message));
+});
+
+test.each([
+  ['it is empty', ''],
+  ['it is empty', '\ufeff\r\n'],
+  ['has no "-----BEGIN" line', der.toString('base64')],
+  ['has no "-----BEGIN" line', pem.replaceAll('-----', '\u2014\u2013')],
+])('a file that is named like PEM is not passed over if %s', (message, text) => {
+  expect(() => findBlocks('revoked.PEM', Buffer.from(text))).toThrow(message);
+  expect(findBlocks('notes.txt', Buffer.from(text))).toEqual([]);
+});
+
+test('PEM and DER of other things are passed over, however short', () => {
+  expect(findBlocks('request.pem', Buffer.from(toPem('CERTIFICATE REQUEST', der)))).toEqual([]);
+  expect(findBlocks('parameters.der', Buffer.from('3006020117020105', 'hex'))).toEqual([]);
+});
+
+test.each([
+  ['X509 CERTIFICATE', 'rsa.pem', 'certificate'],
+  ['CRL', 'centre.crl', 'revocation list'],
+])('the old label %s is read', async (label, name, kind) => {
+  const file = (await (await makePki()).site('a')).file(name);
+  const [{ der }] = findBlocks(file, readFileSync(file));
+  expect(findBlocks(file, Buffer.from(toPem(label, der)))).toMatchObject([{ kind, der }]);
 });
