@@ -58,7 +58,6 @@ export class CallClient implements Sender {
     this.application = await this.capi.register({
       name,
       lastResort,
-      maxConnections: 255,
       maxBlocks: WINDOW,
       maxBlockLength: BLOCK_LENGTH,
       onMessage: (message) => this.receive(message),
@@ -80,7 +79,8 @@ export class CallClient implements Sender {
   /** Sets the services to be offered, 0 for none. It also asks for charges, and lasts across the controller's restarts. */
   listen(controller: number, cipMask: number): Promise<void> {
     const last = this.listens.get(controller);
-    if (last?.cipMask === cipMask) return last.done;
+    // The last one may be about to fail, for a spell of the controller that is over.
+    if (last?.cipMask === cipMask) return last.done.catch(() => this.listen(controller, cipMask));
     const fields = { address: controller, CIPmask: cipMask, InfoMask: InfoMask.CHARGING };
     const request = async (): Promise<void> => {
       const info = infoOf(await this.request('LISTEN_REQ', fields));

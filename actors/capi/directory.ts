@@ -15,9 +15,12 @@ export interface Listing {
   readonly identity: Identity;
 }
 
-const DIRECTORY: Service<{ up(listing: Listing): void; down(number: number, epoch: number): void }> = {
-  name: 'directory',
-};
+const DIRECTORY: Service<{
+  up(listing: Listing): void;
+  down(number: number, epoch: number): void;
+  /** Its reply shows that the notices before it have been read. */
+  acknowledge(): void;
+}> = { name: 'directory' };
 
 /**
  * Each thread's own list of the controllers. A controller's thread sends its notices down the same channel as its
@@ -45,6 +48,7 @@ export class Directory extends EventEmitter<{ up: [Listing]; down: [Listing, rea
       down: (number, epoch) => {
         if (this.running.get(number)?.epoch === epoch) this.strike(this.running.get(number), Reason.LAYER_1);
       },
+      acknowledge: () => {},
     });
     mesh.on('joined', (thread) => {
       for (const listing of this.own.values()) mesh.tell(thread, DIRECTORY).up(listing);
@@ -81,6 +85,14 @@ export class Directory extends EventEmitter<{ up: [Listing]; down: [Listing, rea
     this.own.delete(number);
     this.board.endEpoch(number);
     this.mesh.tell('all', DIRECTORY).down(number, listing.epoch);
+  }
+
+  /**
+   * The outcome of a change to a controller of this thread, once every thread knows of it. By then the listens that
+   * the news brought about are here too, since they come up the same channels ahead of the replies.
+   */
+  publish<Result>(change: Promise<Result>): Promise<Result> {
+    return change.finally(() => this.mesh.askAll(DIRECTORY, (other) => other.acknowledge()));
   }
 
   private strike(listing: Listing | undefined, reason: number): void {

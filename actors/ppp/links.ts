@@ -39,9 +39,10 @@ export class Links {
     const { directory, mesh, stage } = this.context;
     const isHere = directory.find(controller)?.thread === mesh.thread;
     if (!isHere && !this.client.listensOn(controller)) return;
-    this.client
-      .listen(controller, isHere ? 1 << Cip.DATA : 0)
-      .catch((error: unknown) => stage.log('warn', 'PPP cannot listen', { controller, error: errorText(error) }));
+    this.client.listen(controller, isHere ? 1 << Cip.DATA : 0).catch((error: unknown) => {
+      // A controller that has gone down meanwhile is no fault here.
+      if (directory.find(controller)) stage.log('warn', 'PPP cannot listen', { controller, error: errorText(error) });
+    });
   }
 
   private async consider(call: ClientCall, details: CallDetails): Promise<void> {

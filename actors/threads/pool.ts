@@ -85,6 +85,7 @@ export class Pool<Shared> extends EventEmitter<{ restarted: [thread: number] }> 
   }
 
   get status(): WorkerStatus[] {
+    if (this.isClosed) return [];
     return this.slots.map(({ thread, supervisor, restarts, run }) => {
       const stopped = supervisor.getSnapshot().matches('abandoned') ? 'abandoned' : 'restarting';
       return { number: thread, state: run ? (run.isUp ? 'running' : 'starting') : stopped, restarts };
@@ -129,6 +130,8 @@ export class Pool<Shared> extends EventEmitter<{ restarted: [thread: number] }> 
         this.mesh.connect(slot.thread, near);
         for (const other of this.slots) if (other.run?.isUp) introduce(slot, other);
         run.isUp = true;
+        // The time that loading took is not held against the shorter limit.
+        run.silence = 0;
         resolve();
       });
       this.piscina.run(task, { transferList: [far.port], signal: run.abort.signal }).catch((error: unknown) => {

@@ -18,9 +18,9 @@ export class Controllers {
     const { mesh, directory, board } = context;
     mesh.services.provide(CONTROLLERS, {
       open: async (number, source, card, persists) => this.open(number, await sourceOf(source, card), persists),
-      reconfigure: (number, card) => this.get(number).reconfigure(card),
+      reconfigure: (number, card) => directory.publish(this.get(number).reconfigure(card)),
       drain: (number) => this.get(number).drain(),
-      close: (number) => this.close(number),
+      close: (number) => directory.publish(this.close(number)),
       registerAppl: async (application, only) => {
         for (const controller of this.hosted.values()) {
           if (only === undefined || only === controller.number) await controller.registerAppl(application);
@@ -29,8 +29,8 @@ export class Controllers {
       releaseAppl: async (applId) => {
         for (const controller of this.hosted.values()) await controller.releaseAppl(applId);
       },
-      loadFirmware: (number, firmware, configuration) => this.get(number).loadFirmware(firmware, configuration),
-      reset: (number) => this.get(number).reset(),
+      loadFirmware: (number, ...data) => directory.publish(this.get(number).loadFirmware(...data)),
+      reset: (number) => directory.publish(this.get(number).reset()),
       status: () => [...this.hosted.values()].map(({ status }) => status),
     });
     mesh.onLane(Lane.TO_NEIGHBOUR, (tag, bytes) => {
@@ -50,7 +50,7 @@ export class Controllers {
     const controller = new Controller(this.context, number, source, this.neighboursOf(number, source.driver));
     this.hosted.set(number, controller);
     this.context.dispatcher.controllers.set(number, controller.sessions);
-    await (persists ? controller.openPersistently() : controller.open());
+    await this.context.directory.publish(persists ? controller.openPersistently() : controller.open());
   }
 
   private async close(number: number): Promise<void> {

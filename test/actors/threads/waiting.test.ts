@@ -1,0 +1,67 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { startRuntime } from '../../support/runtime.js';
+
+const module = (name) => new URL(`../../fixtures/modules/${name}.ts`, import.meta.url);
+
+/** Stops the watchdog's clock, so that the test decides how long a worker has been silent. */
+function holdWatchdog() {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => vi.useRealTimers());
+}
+
+async function withSleeper(options) {
+  const runtime = await startRuntime(options);
+  const channel = new BroadcastChannel(randomUUID());
+  onTestFinished(() => channel.close());
+  await runtime.capi.spawn(module('sleeper'), { worker: 2, data: channel.name });
+  const ask = async (message) => {
+    channel.postMessage(message);
+    return (await once(channel, 'message'))[0].data;
+  };
+  return { runtime, ask };
+}
+
+test('an idle worker handles both a message and a timer', async () => {
+  const { ask } = await withSleeper({ config: {} });
+  expect(await ask(null)).toBe('timer');
+});
+
+test('a worker that was slow to load is not taken for hung', async () => {
+  holdWatchdog();
+  const starting = startRuntime({ workers: 1, config: {} });
+  while (vi.getTimerCount() === 0) await new Promise(setImmediate);
+  vi.advanceTimersByTime(30_000);
+  const runtime = await starting;
+  vi.advanceTimersByTime(1000);
+  expect((await runtime.status()).workers).toEqual([{ number: 1, state: 'running', restarts: 0 }]);
+});
+
+test('a change to a controller is complete only when every thread knows of it', async () => {
+  holdWatchdog();
+  const { runtime, ask } = await withSleeper({ drivers: [module('instrumented-driver')], config: {} });
+  const { capi } = runtime;
+  await capi.addCard({ number: 1, worker: 1, driver: 'instrumented' });
+  const changes = [
+    () => capi.addCard({ number: 2, worker: 1 }),
+    () => capi.reset(1),
+    () => capi.loadFirmware(1, Uint8Array.of(1)),
+    () => capi.detach(2),
+  ];
+  for (const change of changes) {
+    const gate = new Int32Array(new SharedArrayBuffer(4));
+    const before = capi.controllers();
+    const done = vi.fn();
+    await ask(gate);
+    const changing = change().then(done);
+    while (String(capi.controllers()) === String(before)) await sleep(5);
+    // This reply comes from the same worker, behind any that it has sent.
+    await expect(capi.spawn(module('faulty-line'), { worker: 1 })).rejects.toThrow('must export a function');
+    expect(done).not.toHaveBeenCalled();
+    Atomics.store(gate, 0, 1);
+    Atomics.notify(gate, 0);
+    await changing;
+  }
+});
