@@ -5,7 +5,7 @@ import type { Profile } from '../wire/capi/profile.js';
 
 /** What an application registered with. */
 export interface ApplicationLimits {
-  /** The logical connections that it expects to hold. */
+  /** The most logical connections (NCCIs) that the device may give it at a time. */
   readonly maxConnections: number;
   /** The receive window: DATA_B3_INDs that may be unanswered on one NCCI. */
   readonly maxBlocks: number;

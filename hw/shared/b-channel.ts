@@ -43,9 +43,8 @@ export class BChannel implements X75Host {
   // From the application
 
   connectRequest(request: Message<'CONNECT_B3_REQ'>): void {
-    if (this.ncci) return this.subscriber.confirm(request, Info.OUT_OF_NCCIS);
-    this.ncci = this.nextNcci();
-    this.subscriber.confirm(request, remarkOn(request), this.ncci);
+    if (this.ncci || !this.subscriber.mayConnect) return this.subscriber.confirm(request, Info.OUT_OF_NCCIS);
+    this.subscriber.confirm(request, remarkOn(request), this.begin());
     this.layer2.connect();
   }
 
@@ -100,8 +99,11 @@ export class BChannel implements X75Host {
   }
 
   offered(): void {
-    this.ncci = this.nextNcci();
-    this.subscriber.indicate('CONNECT_B3_IND', this.ncci);
+    const { subscriber } = this;
+    if (subscriber.mayConnect) return subscriber.indicate('CONNECT_B3_IND', this.begin());
+    const fields = { applId: subscriber.id, maxConnections: subscriber.limits.maxConnections };
+    this.stage.log('warn', 'logical connection refused: the application has all that it registered for', fields);
+    this.layer2.disconnect();
   }
 
   established(): void {
@@ -138,6 +140,12 @@ export class BChannel implements X75Host {
     }
   }
 
+  private begin(): number {
+    this.subscriber.connections++;
+    this.ncci = this.nextNcci();
+    return this.ncci;
+  }
+
   /** Blocks that are still unconfirmed are void after DISCONNECT_B3_IND. */
   private end(Reason_B3: number): void {
     const { ncci } = this;
@@ -145,7 +153,9 @@ export class BChannel implements X75Host {
     this.unconfirmed.length = 0;
     this.line.disown();
     this.window.shut();
-    if (ncci) this.subscriber.indicate('DISCONNECT_B3_IND', ncci, { Reason_B3 });
+    if (!ncci) return;
+    this.subscriber.connections--;
+    this.subscriber.indicate('DISCONNECT_B3_IND', ncci, { Reason_B3 });
   }
 
   private confirmData(request: Uint8Array, info: number): void {

@@ -10,6 +10,8 @@ export type Request = Extract<CapiMessage, { name: `${string}_REQ` }>;
 export class Subscriber {
   cipMask = 0;
   infoMask = 0;
+  /** The NCCIs that it holds. */
+  connections = 0;
   private lastNumber = 0;
 
   constructor(
@@ -17,6 +19,10 @@ export class Subscriber {
     readonly limits: ApplicationLimits,
     readonly deliver: (message: Uint8Array) => void,
   ) {}
+
+  get mayConnect(): boolean {
+    return this.connections < this.limits.maxConnections;
+  }
 
   nextMessageNumber(): number {
     this.lastNumber = (this.lastNumber + 1) & 0xffff;

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { concat } from '../../../wire/bytes.js';
 import { B_PROTOCOLS } from '../../../wire/capi/b-protocol.js';
 import { dtmfRequest } from '../../../wire/capi/facility.js';
-import { activeCall, answerAll, dataCall } from '../../support/application.js';
+import { activeCall, answerAll, application, dataCall } from '../../support/application.js';
 import { seeded } from '../../support/random.js';
 import { expectClean, lines, simulate } from '../../support/runtime.js';
 
@@ -178,5 +178,40 @@ describe('DTMF', () => {
     );
     expect((await dtmf(caller, Uint8Array.of(1))).Info).toBe(0x2007);
     expect((await dtmf(caller, dtmfRequest('send', '1'.repeat(126)))).Info).toBe(0x300c);
+  });
+});
+
+describe.each(['hdlc', 'x75'])('maxConnections, with %s', (protocol) => {
+  const BProtocol = B_PROTOCOLS[protocol];
+  const activate = async (caller, callee) => {
+    const { address } = await caller.dial('200', { BProtocol });
+    await callee.accept('CONNECT_IND', { BProtocol });
+    await callee.accept('CONNECT_ACTIVE_IND');
+    await caller.accept('CONNECT_ACTIVE_IND');
+    return address;
+  };
+
+  test('refuses a request past it, until a connection has ended', async () => {
+    const runtime = await simulate();
+    const caller = await application(runtime, { maxConnections: 1 });
+    const callee = await (await application(runtime)).listen(2);
+    const first = await activate(caller, callee);
+    await answerAll(runtime, callee);
+    const second = await activate(caller, callee);
+    const ncci = (await caller.ask('CONNECT_B3', { address: first })).address;
+    await answerAll(runtime, caller, callee);
+    expect((await caller.ask('CONNECT_B3', { address: second })).Info).toBe(0x2004);
+    await caller.ask('DISCONNECT_B3', { address: ncci });
+    await answerAll(runtime, caller, callee);
+    expect((await caller.ask('CONNECT_B3', { address: second })).Info).toBe(0);
+  });
+
+  test("turns the peer's connection away, and logs why", async () => {
+    const runtime = await simulate();
+    const { caller, callee } = await activeCall(runtime, { protocol, callee: { maxConnections: 0 } });
+    await caller.ask('CONNECT_B3', { address: caller.plci });
+    const outcome = protocol === 'x75' ? 'DISCONNECT_B3_IND' : 'CONNECT_B3_ACTIVE_IND';
+    expect(await answerAll(runtime, caller, callee)).toEqual([[outcome], []]);
+    expect(runtime.logs.filter(({ level }) => level === 'warn')).toMatchObject([{ fields: { applId: callee.id } }]);
   });
 });
