@@ -61,7 +61,7 @@ export interface Runtime {
   readonly config: Config;
   readonly providers: Providers;
   /** Places a call. Rejects with a `CapiError` that names the cause. */
-  dial(options: DialOptions): Promise<Call>;
+  dial(options?: DialOptions): Promise<Call>;
   /** Takes calls, ahead of the PPP router. Of several listeners that match a call, the oldest gets it. */
   listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener>;
   status(): Promise<Status>;

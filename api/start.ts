@@ -4,12 +4,14 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { deferred } from '../actors/deferred.js';
-import { createLog, formatRecord, LOG_LEVELS } from '../actors/log.js';
+import { createLog, formatRecord, LOG_LEVELS, type LogRecord } from '../actors/log.js';
 import { MODULES, type Module } from '../actors/modules.js';
+import { between, checkOptions, FUNCTION, OBJECT, oneOf, type Rule, type Rules, TEXT } from '../actors/options.js';
 import { System } from '../actors/system.js';
 import { MAX_WORKERS } from '../actors/threads/pool.js';
 import { systemClock } from '../actors/time.js';
 import { type ConfigDatabase, openDatabase } from '../config/database.js';
+import { parseEndpoint } from '../config/endpoint.js';
 import { resolveController } from '../config/schema/objects.js';
 import { serveControl } from './control/server.js';
 import { OwnProviders } from './providers.js';
@@ -27,6 +29,26 @@ interface DaemonOptions {
 interface Part {
   close(): Promise<void>;
 }
+
+type Guard = <Result>(work: () => Promise<Result>) => Promise<Result>;
+
+const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => parseEndpoint(String(value)) !== undefined];
+const RULES: Rules<RuntimeOptions> = {
+  workers: between(0, MAX_WORKERS),
+  config: ['an object; readConfigFile makes one from a file', OBJECT[1]],
+  stateDir: TEXT,
+  redis: TEXT,
+  drivers: [
+    'a list of paths or URLs',
+    (value) => Array.isArray(value) && value.every((module) => typeof module === 'string' || module instanceof URL),
+  ],
+  fritzbox: ADDRESS,
+  rcapi: ADDRESS,
+  keys: OBJECT,
+  logLevel: oneOf(LOG_LEVELS),
+  log: FUNCTION,
+  clock: OBJECT,
+};
 
 /** Starts the workers and the configured controllers, and resolves once they take calls. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
@@ -70,13 +92,17 @@ export async function start(
       if (address) parts.push(await serveRemoteCapi(protocol, address, system.host.capi, system.host.stage));
     }
     started.resolve(system);
+    const whileOpen: Guard = async (work) => {
+      if (closed) throw new Error('the runtime is closed');
+      return work();
+    };
     const runtime: Runtime = {
-      capi: mainCapi(system, settings.workers),
+      capi: mainCapi(system, settings.workers, whileOpen),
       router: system.router,
       config,
       providers,
-      dial: (dialOptions) => calls.dial(dialOptions),
-      listen: (listenOptions, onOffer) => calls.listen(listenOptions, onOffer),
+      dial: (dialOptions) => whileOpen(() => calls.dial(dialOptions)),
+      listen: (listenOptions, onOffer) => whileOpen(() => calls.listen(listenOptions, onOffer)),
       status: system.status.bind(system),
       close: () => (closed ??= closeAll()),
     };
@@ -88,26 +114,31 @@ export async function start(
 }
 
 function settingsOf(options: RuntimeOptions): Required<Pick<RuntimeOptions, 'workers' | 'clock' | 'logLevel' | 'log'>> {
+  checkOptions('createRuntime', options, RULES);
   const { workers = Math.min(availableParallelism(), 4), clock = systemClock, logLevel = 'warn' } = options;
-  if (!Number.isInteger(workers) || workers < 0 || workers > MAX_WORKERS) {
-    throw new RangeError(`workers must be a number from 0 to ${MAX_WORKERS}`);
-  }
-  if (!LOG_LEVELS.includes(logLevel)) throw new RangeError(`logLevel must be one of ${LOG_LEVELS.join(', ')}`);
   if (options.clock && workers > 0) throw new RangeError('a clock of your own needs workers: 0');
-  const log = options.log ?? ((record) => void process.stderr.write(`${formatRecord(record)}\n`));
+  const toStandardError = (record: LogRecord): void => void process.stderr.write(`${formatRecord(record)}\n`);
+  // Actors log from inside their transitions, so a logger that throws would end them.
+  const log = (record: LogRecord): void => {
+    try {
+      (options.log ?? toStandardError)(record);
+    } catch {
+      toStandardError(record);
+    }
+  };
   return { workers, clock, logLevel, log };
 }
 
-function mainCapi({ host, registry, programs, tracer }: System, workers: number): MainCapi {
+function mainCapi({ host, registry, programs, tracer }: System, workers: number, whileOpen: Guard): MainCapi {
   return {
     ...host.capi,
     registerDriver: (module) => registry.registerDriver(moduleUrl(module)),
     unregisterDriver: (name) => registry.unregisterDriver(name),
-    addCard: async (card) => registry.addCard(resolveController(card)),
+    addCard: (card) => whileOpen(() => registry.addCard(resolveController(card))),
     loadFirmware: async (controller, ...data) => registry.hostOf(controller).loadFirmware(controller, ...data),
     reset: async (controller) => registry.hostOf(controller).reset(controller),
     spawn: async (module, { worker = Math.min(workers, 1), data } = {}) => ({
-      stop: await programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data),
+      stop: await whileOpen(() => programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data)),
     }),
     trace: (options, onLine) => tracer.start(options, onLine),
   };

@@ -72,6 +72,11 @@ export class ClientCall {
     return this.unconfirmed === 0 && this.queue.length === 0 && !this.hasLostData;
   }
 
+  /** Whether the sender waits for `resume`. */
+  get isHoldingBack(): boolean {
+    return this.heldResponses.length > 0;
+  }
+
   /** If the call has ended already, the handler learns it next. */
   handleWith(handler: CallHandler): void {
     const { outcome } = this;
@@ -127,8 +132,14 @@ export class ClientCall {
   receiveData(message: Uint8Array): void {
     if (header.subcommand(message) === Subcommand.IND) {
       const response = dataResponse(message);
-      if (this.handler?.data(dataPayload(message)) === false) this.heldResponses.push(response);
-      else if (this.isActive) this.sender.send(response);
+      let isHeld = false;
+      // A handler that throws loses its block, and must not keep the window shut as well.
+      try {
+        isHeld = this.handler?.data(dataPayload(message)) === false;
+      } finally {
+        if (isHeld) this.heldResponses.push(response);
+        else if (this.isActive) this.sender.send(response);
+      }
     } else if (isError(dataInfo(message))) {
       this.hasLostData = true;
       this.clear();

@@ -96,6 +96,7 @@ class CallStream extends Duplex {
   }
 
   override _read(): void {
+    if (this.writableFinished && this.call.isHoldingBack) this.awaitPause();
     this.call.resume();
   }
 
@@ -132,9 +133,10 @@ class CallStream extends Duplex {
     waiting.done();
   }
 
+  /** A far end that our own reader holds back has not paused. The wait begins anew when reading does. */
   private awaitPause(): void {
     this.clock.clearTimeout(this.pauseTimer);
-    this.pauseTimer = this.clock.setTimeout(() => this.call.hangUp(), REPLY_PAUSE);
+    this.pauseTimer = this.clock.setTimeout(() => this.call.isHoldingBack || this.call.hangUp(), REPLY_PAUSE);
   }
 
   /** After a fault, or with data unsent, it closes without `finish`, which `pipeline` reports as a premature close. */

@@ -1,6 +1,8 @@
 import type { ClientCall } from '../../actors/calls/call.js';
 import { CallClient, type CallDetails } from '../../actors/calls/client.js';
+import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Host } from '../../actors/host.js';
+import { between, checkOptions, oneOf, type Rule, type Rules, SIGNAL } from '../../actors/options.js';
 import { errorText } from '../../machines/stage.js';
 import { B_PROTOCOLS, type BProtocolName } from '../../wire/capi/b-protocol.js';
 import { Cause } from '../../wire/capi/info.js';
@@ -55,6 +57,19 @@ export interface Listener {
 
 export type OfferHandler = (offer: Offer) => unknown;
 
+const DIGITS: Rule = [
+  'a string of up to 32 of 0-9, * and #, perhaps behind a +',
+  (value) => typeof value === 'string' && (value === '' || isDialable(value)),
+];
+const ANSWER_RULES = { protocol: oneOf(Object.keys(B_PROTOCOLS)), signal: SIGNAL };
+const LISTEN_RULES: Rules<ListenOptions> = {
+  controller: between(1, MAX_CONTROLLERS),
+  number: DIGITS,
+  service: oneOf(['data', 'voice']),
+  signal: SIGNAL,
+};
+const DIAL_RULES: Rules<DialOptions> = { ...LISTEN_RULES, ...ANSWER_RULES, callingNumber: DIGITS };
+
 /** Calls as streams: one CAPI application on the main thread, shared by all of `dial` and `listen`. */
 export class Calls {
   readonly client: CallClient;
@@ -70,10 +85,10 @@ export class Calls {
     });
   }
 
-  async dial(options: DialOptions): Promise<Call> {
+  async dial(options: DialOptions = {}): Promise<Call> {
+    checkOptions('dial', options, DIAL_RULES);
     const { capi, stage } = this.host;
     const { controller = capi.controllers()[0], number = '', callingNumber = '', service = 'data', signal } = options;
-    check(options, { number, callingNumber });
     if (controller === undefined) throw new Error('no controller is running');
     const { async } = capi.getLineTraits(controller);
     const protocol = options.protocol ?? (service === 'voice' ? 'transparent' : async ? 'hdlc' : 'x75');
@@ -86,8 +101,8 @@ export class Calls {
   }
 
   async listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener> {
-    const { controller, number = '', signal } = options;
-    check(options, { number });
+    checkOptions('listen', options, LISTEN_RULES);
+    const { controller, signal } = options;
     if (typeof onOffer !== 'function') throw new TypeError('listen: expected a function to take the offers');
     if (controller !== undefined && !this.host.board.isAttached(controller)) {
       throw new Error(`there is no controller ${controller}`);
@@ -134,10 +149,14 @@ export class Calls {
     const offer: Offer = {
       ...details,
       alert: () => call.alert(),
-      reject: (cause = Cause.CALL_REJECTED) => call.reject(cause),
+      reject: (cause = Cause.CALL_REJECTED) => {
+        checkOptions('reject', { cause }, { cause: between(1, 127) });
+        call.reject(cause);
+      },
       ignore: () => call.reject(),
-      answer: async ({ protocol = details.protocol, signal } = {}) => {
-        check({ protocol }, {});
+      answer: async (options = {}) => {
+        checkOptions('answer', options, ANSWER_RULES);
+        const { protocol = details.protocol, signal } = options;
         signal?.throwIfAborted();
         if (call.isDecided) throw new Error('the offer has been answered, rejected or ignored already');
         const connecting = connect(call, { ...details, protocol }, stage.clock, signal);
@@ -151,23 +170,6 @@ export class Calls {
       // A caller who gives up is no fault of the handler.
       if (error !== failure) stage.log('error', "a listener's handler threw", { error: errorText(error) });
       call.hangUp();
-    }
-  }
-}
-
-function check({ controller, service, protocol }: DialOptions, numbers: Record<string, string>): void {
-  if (controller !== undefined && !(Number.isInteger(controller) && controller >= 1 && controller <= 127)) {
-    throw new RangeError('controller must be a number from 1 to 127');
-  }
-  if (service !== undefined && service !== 'data' && service !== 'voice') {
-    throw new RangeError("service must be 'data' or 'voice'");
-  }
-  if (protocol !== undefined && !Object.hasOwn(B_PROTOCOLS, protocol)) {
-    throw new RangeError(`protocol must be one of ${Object.keys(B_PROTOCOLS).join(', ')}`);
-  }
-  for (const [name, digits] of Object.entries(numbers)) {
-    if (digits !== '' && (typeof digits !== 'string' || !isDialable(digits))) {
-      throw new RangeError(`${name} must be a string of up to 32 of 0-9, * and #, perhaps behind a +`);
     }
   }
 }

@@ -65,6 +65,30 @@ test.each(['x75', 'hdlc'])(
   },
 );
 
+test.each(['x75', 'hdlc'])(
+  'with %s, end() does not take its own slow reader for the end of the reply',
+  async (protocol) => {
+    const runtime = await simulate();
+    const [call, far] = await connected(runtime, { protocol });
+    call.end('request');
+    far.write(Buffer.alloc(500_000));
+    await runtime.run(10_000);
+    const [chunks] = await Promise.all([call.toArray(), runtime.run(1000)]);
+    expect(Buffer.concat(chunks).length).toBe(500_000);
+    await expectClean(runtime);
+  },
+);
+
+test('a data handler that throws loses its block, and the call goes on', async () => {
+  const runtime = await simulate();
+  const [call, far] = await connected(runtime);
+  far.on('data', () => expect.unreachable('bug'));
+  await runtime.run();
+  for (let count = 0; count < 20; count++) call.write('x');
+  await runtime.run();
+  expect(runtime.logged("an application's handler threw")).toHaveLength(20);
+});
+
 describe('a call that ends', () => {
   test('keeps what has arrived readable', async () => {
     const runtime = await simulate();
@@ -103,7 +127,10 @@ describe('a call that ends', () => {
     const closed = calls.map((call) => once(call, 'close'));
     await runtime.close();
     expect(await Promise.all(closed)).toHaveLength(2);
-    await expect(runtime.dial({ number: '200' })).rejects.toThrow('no controller is running');
+    await expect(runtime.dial({ number: '200' })).rejects.toThrow('the runtime is closed');
+    await expect(runtime.listen({}, echo)).rejects.toThrow('the runtime is closed');
+    await expect(runtime.capi.addCard({})).rejects.toThrow('the runtime is closed');
+    expect(await runtime.status()).toMatchObject({ workers: [], controllers: [], actors: [] });
   });
 });
 
@@ -179,11 +206,27 @@ test.each([
   [{ controller: 128 }, 'controller must be a number from 1 to 127'],
   [{ controller: 9 }, 'controller 9'],
   [{ protocol: 'toString' }, 'protocol must be one of x75, hdlc, transparent'],
-  [{ service: 'fax' }, "service must be 'data' or 'voice'"],
+  [{ service: 'fax' }, 'service must be one of data, voice'],
+  [{ numbr: '200' }, 'dial: unknown option "numbr"; there are controller, number,'],
+  [{ signal: new AbortController() }, 'signal must be an AbortSignal'],
+  ['200', 'dial: expected an object of options'],
 ])('dial refuses %j', async (options, text) => {
   await expect((await simulate()).dial(options)).rejects.toThrow(text);
 });
 
 test('listen refuses a controller that is not there', async () => {
   await expect((await simulate()).listen({ controller: 9 }, echo)).rejects.toThrow('there is no controller 9');
+});
+
+test('a slip in the options of a listener or an offer is refused', async () => {
+  const runtime = await simulate();
+  await expect(runtime.listen({ msn: '200' }, echo)).rejects.toThrow('listen: unknown option "msn"');
+  const offers = [];
+  await runtime.listen({}, (offer) => offers.push(offer));
+  const dialling = runtime.dial({ number: '200' });
+  await runtime.run();
+  for (const cause of ['busy', 0, 300]) expect(() => offers[0].reject(cause)).toThrow('a number from 1 to 127');
+  await expect(offers[0].answer({ protocol: 'fax' })).rejects.toThrow('answer: protocol must be one of');
+  offers[0].reject(17);
+  await expect(dialling).rejects.toThrow('user busy');
 });

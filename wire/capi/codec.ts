@@ -28,6 +28,11 @@ import {
 const MAX_LENGTH = 0xffff;
 const VENDOR_DATA_AT = 16;
 const MANU_DATA_AT = 24;
+/** Any other name is a slip, such as CIPMask for CIPmask, which would pass for a default. */
+const FIELDS = new Set([
+  ...['name', 'command', 'subcommand', 'applId', 'messageNumber', 'address', 'data', 'VendorData'],
+  ...Object.values(MESSAGES).flatMap((parameters) => Object.keys(parameters)),
+]);
 
 type Loose<Value> = Value extends Uint8Array ? Value : Partial<Value>;
 type Some<Fields> = { [P in keyof Fields]?: Loose<Fields[P]> };
@@ -113,6 +118,7 @@ export function parseMessage(bytes: Uint8Array): CapiMessage | CapiError {
 
 /** As `parseMessage`, but throws the error. */
 export function decodeMessage(bytes: Uint8Array): CapiMessage {
+  if (!(bytes instanceof Uint8Array)) throw new TypeError('decodeMessage: expected a Uint8Array');
   const message = parseMessage(bytes);
   if (message instanceof CapiError) throw message;
   return message;
@@ -122,6 +128,7 @@ export function decodeMessage(bytes: Uint8Array): CapiMessage {
 export function encodeMessage(message: CapiMessage): Uint8Array {
   const { name, command, subcommand } = message;
   if (!name || name !== messageName(command, subcommand)) {
+    if (command === undefined) throw new TypeError('encodeMessage: expected a whole message, as createMessage makes');
     throw new RangeError(`${name} is not the name of command ${command} with subcommand ${subcommand}`);
   }
   const values: Values = { ...message };
@@ -154,6 +161,9 @@ function asMessage<Name extends MessageName>(values: Values): Message<Name> {
 function create(name: MessageName, given: Values): Values {
   const codes = messageCodes(name);
   if (!codes) throw new RangeError(`${name} is not a CAPI message`);
+  const stray = Object.keys(given).find((field) => !FIELDS.has(field));
+  if (stray)
+    throw new RangeError(`${name} has no ${stray}, only ${['address', ...Object.keys(MESSAGES[name])].join(', ')}`);
   const { applId = 0, messageNumber = 0, address = 0, data = EMPTY, VendorData } = given;
   const values: Values = { name, ...codes, applId, messageNumber, address, ...withDefaults(MESSAGES[name], given) };
   if (carriesPayload(codes.command, codes.subcommand)) {

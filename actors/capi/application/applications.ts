@@ -1,6 +1,7 @@
 import type { ApplicationLimits } from '../../../hw/driver.js';
 import { CapiError, Info } from '../../../wire/capi/info.js';
 import type { ThreadContext } from '../../context.js';
+import { checkOptions, FLAG, FUNCTION, type Rules, TEXT, WHOLE_NUMBER } from '../../options.js';
 import { MAIN_THREAD } from '../../threads/mesh.js';
 import { APPLICATIONS, REGISTRY } from '../services.js';
 import { type Application, type ApplicationHandlers, Endpoint } from './endpoint.js';
@@ -9,8 +10,19 @@ import { type Application, type ApplicationHandlers, Endpoint } from './endpoint
 const MAX_BLOCKS = 32;
 const BLOCK_LENGTH = { least: 128, most: 0xffff } as const;
 
-/** By default 2 connections, 7 blocks and 2048 bytes. */
+/** By default 255 connections, 7 blocks and 2048 bytes. */
 export interface RegisterOptions extends ApplicationHandlers, Partial<ApplicationLimits> {}
+
+const RULES: Rules<RegisterOptions> = {
+  name: TEXT,
+  onMessage: FUNCTION,
+  onController: FUNCTION,
+  onOverflow: FUNCTION,
+  maxConnections: WHOLE_NUMBER,
+  maxBlocks: WHOLE_NUMBER,
+  maxBlockLength: WHOLE_NUMBER,
+  lastResort: FLAG,
+};
 
 /** The applications that run on one thread. */
 export class Applications {
@@ -28,7 +40,8 @@ export class Applications {
 
   async register(options: RegisterOptions): Promise<Application> {
     const { mesh, dispatcher } = this.context;
-    if (typeof options.onMessage !== 'function') throw new TypeError('register: onMessage must be a function');
+    checkOptions('register', options, RULES);
+    if (!options.onMessage) throw new TypeError('register: onMessage must be a function');
     const limits = limitsOf(options);
     const id = await mesh.ask(MAIN_THREAD, REGISTRY).register(mesh.thread, limits);
     const endpoint = new Endpoint(this.context, { id, thread: mesh.thread, limits }, options, () => {
@@ -46,10 +59,7 @@ export class Applications {
 }
 
 function limitsOf(options: Partial<ApplicationLimits>): ApplicationLimits {
-  const { maxConnections = 2, maxBlocks = 7, maxBlockLength = 2048, lastResort = false } = options;
-  for (const [name, value] of Object.entries({ maxConnections, maxBlocks, maxBlockLength })) {
-    if (!Number.isInteger(value) || value < 0) throw new RangeError(`register: ${name} must be a whole number`);
-  }
+  const { maxConnections = 255, maxBlocks = 7, maxBlockLength = 2048, lastResort = false } = options;
   if (maxBlockLength < BLOCK_LENGTH.least) throw new CapiError(Info.BLOCK_TOO_SMALL, 'register');
   if (maxBlockLength > BLOCK_LENGTH.most) throw new CapiError(Info.BUFFER_TOO_LARGE, 'register');
   if (maxConnections > 0xffff) throw new CapiError(Info.TOO_MANY_CONNECTIONS, 'register');

@@ -259,3 +259,12 @@ describe('answers', () => {
     expect(refusal(request, Info.BAD_CODING)).toEqual(confirmation);
   });
 });
+
+test.each([
+  [() => createMessage('LISTEN_REQ', { CIPMask: 1 }), 'LISTEN_REQ has no CIPMask, only address, InfoMask, CIPmask,'],
+  [() => answer(createMessage('CONNECT_IND'), { reject: 3 }), 'CONNECT_RESP has no reject'],
+  [() => encodeMessage({ name: 'LISTEN_REQ' }), 'as createMessage makes'],
+  [() => decodeMessage('0e00010004820700010100009134'), 'expected a Uint8Array'],
+])('a slip of an untyped caller is named (%#)', (slip, text) => {
+  expect(slip).toThrow(text);
+});
