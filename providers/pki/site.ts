@@ -58,7 +58,9 @@ export async function openSite(
     async unwrapKey(_peer, wrapped) {
       const secret = await unwrap(own.rsa.key, own.rsa.certificate, wrapped);
       if (!secret) throw new Error('the key cannot be unwrapped');
-      return new Uint8Array(secret);
+      const copy = new Uint8Array(secret);
+      secret.fill(0);
+      return copy;
     },
   };
 }

@@ -1,9 +1,12 @@
+import { privateDecrypt, sign } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { Asn1, sequence, Tag } from '../../../providers/pki/asn1.js';
 import * as certificates from '../../../providers/pki/certificate.js';
+import { readEach, readFolder } from '../../../providers/pki/folder.js';
 import { buildName } from '../../../providers/pki/names.js';
-import { centreKey, DAY, makePki, siteKeys } from '../../support/pki.js';
+import { openSite } from '../../../providers/pki/site.js';
+import { centreKey, DAY, makePki, siteKeys, worksWith } from '../../support/pki.js';
 
 test('the remembered certificates are bounded, and forgetting one makes room', async () => {
   const site = await (await makePki()).site('a');
@@ -38,4 +41,18 @@ test("a PEM certificate inside a name is not taken for the certificate's own con
   const issuer = { name: buildName('Test centre'), key: centreKey('Test centre') };
   // The hidden certificate's own name is short, so reading that instead would succeed.
   expect(() => certificates.buildCertificate(issuer, { ...request, name })).toThrow('a name is longer than 1024');
+});
+
+test('an unwrapped secret is left nowhere but in the result', async () => {
+  const { folder } = await (await makePki()).site('a');
+  const { rsa, dsa } = await siteKeys('a');
+  const decrypted = [];
+  const decrypt = async (wrapped) => decrypted[decrypted.push(privateDecrypt(rsa, wrapped)) - 1];
+  const found = readEach(readFolder(folder), 'certificate', ({ der }) => certificates.readCertificate(der));
+  const provider = await openSite({ folder }, found, [
+    { algorithm: 'rsa', sign: async (data) => sign('sha256', data, rsa), decrypt },
+    { algorithm: 'dsa', sign: async (data) => sign('sha256', data, dsa) },
+  ]);
+  expect(await worksWith(provider, provider)).toBe(true);
+  expect(decrypted.at(-1)).toEqual(Buffer.alloc(32));
 });
