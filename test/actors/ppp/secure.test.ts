@@ -159,6 +159,29 @@ test('a worker that dies has its certificates forgotten', async () => {
   await soon(() => expect(forgotten).toHaveLength(2));
 });
 
+test.each([
+  ['its certificate is revoked', /was revoked/, ({ pki, ours }) => pki.revoke(ours)],
+  [
+    'the key store has been opened anew',
+    /could not wrap a key/,
+    async ({ office }) => {
+      await office.config.import({ product: { closedUserGroups: 'staff' } });
+      await soon(() => expect(office.logged('key store open')).toHaveLength(2));
+    },
+  ],
+])('a connection ends at its next change of key once %s', async (_, detail, spoil) => {
+  const { pki, ours, theirs } = await pair();
+  const sites = await twoSites({ branch: certified(ours, theirs), office: certified(theirs, ours) });
+  const { branch, office } = sites;
+  await branch.router.dial('office');
+  await spoil({ pki, ours, office });
+  await pingOffice(sites);
+  office.router.rekey();
+  await soon(() =>
+    expect(office.ends).toMatchObject([{ cause: 'rekey-failed', detail: expect.stringMatching(detail) }]),
+  );
+});
+
 describe('the office refuses', () => {
   test.each([
     ['an expired certificate', 'certificate-invalid', /expired/, (pki) => pki.expiredSite('branch')],
