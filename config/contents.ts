@@ -1,4 +1,4 @@
-import { keyOf } from './schema/objects.js';
+import { keyOf, type Patch } from './schema/objects.js';
 import type { ReferredType, Value } from './schema/values.js';
 import { type Key, type ObjectType, schema } from './schema.js';
 import { EMPTY_HEAD, type Head, PRODUCT_ID, type Snapshot, type StoredObject } from './store/store.js';
@@ -26,7 +26,7 @@ export interface Reference {
   key: string;
 }
 
-export function referencesOf({ type, values }: StoredObject): Reference[] {
+export function referencesOf({ type, values }: { type: ObjectType; values: Patch }): Reference[] {
   const references: Reference[] = [];
   for (const attribute in values) {
     const [referred, key] = [schema[type].attributes[attribute]?.type.refersTo, values[attribute]];

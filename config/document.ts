@@ -1,7 +1,7 @@
 // Import and export: between the database and a document in the shape of a file.
-import { type Contents, term } from './contents.js';
+import { type Contents, referencesOf, term } from './contents.js';
 import type { Draft } from './draft.js';
-import { ConfigError, type Place, unknownKey } from './errors.js';
+import { ConfigError, describeObject, type Place, unknownKey } from './errors.js';
 import { keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
 import { isMap } from './schema/values.js';
 import { type ConfigDocument, isObjectType, type Key, OBJECT_TYPES, type ObjectType, schema } from './schema.js';
@@ -53,6 +53,7 @@ export class ConfigFile {
   /** Adds the file and line to an error about one of its objects. */
   locate(error: unknown): unknown {
     if (!(error instanceof ConfigError) || !error.place.type || error.place.key === undefined) return error;
+    if (error.kind === 'stillReferenced') return this.#locateReferrer(error);
     return this.#located(error, this.#entries.get(term.key(error.place.type, error.place.key))?.path);
   }
 
@@ -75,6 +76,19 @@ export class ConfigFile {
 
   #located(error: ConfigError, path: Path | undefined): ConfigError {
     return path ? error.at(this.#placeOf([...path, error.place.attribute ?? ''])) : error;
+  }
+
+  /** Only `replace` deletes, so the fault is a reference in the document to an object that it leaves out. */
+  #locateReferrer(error: ConfigError): ConfigError {
+    const { type: wantedType, key: wantedKey } = error.place;
+    for (const { type, key, patch, path } of this.#entries.values()) {
+      const { attribute } =
+        referencesOf({ type, values: patch }).find((to) => to.type === wantedType && to.key === wantedKey) ?? {};
+      if (!attribute || !wantedType) continue;
+      const problem = `${describeObject(wantedType, wantedKey)} is not in the file, and so would be deleted`;
+      return this.#located(new ConfigError(error.kind, problem, { type, key, attribute }), path);
+    }
+    return error;
   }
 
   #removeOthers(draft: Draft, contents: Contents): void {

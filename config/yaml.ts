@@ -25,6 +25,9 @@ const MAX_KEYS = 128;
 const HEAP_BYTES_PER_TOKEN = 350;
 
 const QUOTE_IT = 'put a value in single quotes if it starts with a sign or holds one of , : # [ ] { }';
+const COMMENT_HINT = 'a comment starts with #';
+/** What text brings along when it is copied: no-break and zero-width spaces, direction marks, a byte-order mark. */
+const UNSEEN = /[\s\u200b\u200e\u200f\u202a-\u202e]/;
 const SYNTAX_HINTS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'indent with spaces, not tabs',
   BAD_INDENT: 'check the indentation, and that each bracket is closed',
@@ -70,7 +73,8 @@ function* tokens(text: string, refusal: Refusal): Generator<CST.Token> {
 function hintFor(code: ErrorCode, text: string, offset: number): string {
   const [line = ''] = text.slice(text.lastIndexOf('\n', offset) + 1).split('\n', 1);
   if (line.includes('\u00a0')) return 'the line has a no-break space; type a plain one';
-  if (/^\s*\/[/*]/.test(line)) return 'a comment starts with #';
+  if (/^\s*\/[/*]/.test(line)) return COMMENT_HINT;
+  if (line.startsWith('```')) return 'remove the code fence';
   return SYNTAX_HINTS[code] ?? `check the indentation, and ${QUOTE_IT}`;
 }
 
@@ -96,11 +100,16 @@ function toData(root: ParsedNode | null, refusal: Refusal): unknown {
     const own = new Map<string, unknown>();
     for (const { key, value } of items) {
       if (!isScalar(key) || !value) throw refusal(key.range[0], `expected "key: value"; ${QUOTE_IT}`);
-      const name = key.source;
+      const name = plainText(key) ?? key.source;
+      if (/^\/[/*]/.test(plainText(key) ?? '')) throw refusal(key.range[0], COMMENT_HINT);
       if (own.has(name)) throw refusal(key.range[0], 'given twice', firstWord(name));
       // In `inboundPassword: #abc` the value is a comment, and in `&abc` an anchor. Neither may pass for "none".
       if (plainText(value) === '' && name.endsWith('Password')) {
         throw refusal(key.range[0], `expected a password or null; ${QUOTE_IT}`, firstWord(name));
+      }
+      // Nor may a phone number such as #31#0301234.
+      if (plainText(value) === '' && /^\d+[#*]/.test(value.comment ?? '')) {
+        throw refusal(key.range[0], `the value reads as a comment; ${QUOTE_IT}`, firstWord(name));
       }
       own.set(name, convert(value));
     }
@@ -116,9 +125,14 @@ function toData(root: ParsedNode | null, refusal: Refusal): unknown {
   return convert(root);
 }
 
-/** The text of a scalar that has no quotes. */
+/** The text of a scalar that has no quotes. Like plain spaces, what cannot be seen at its ends is no part of it. */
 function plainText(node: ParsedNode): string | undefined {
-  return isScalar(node) && node.type === 'PLAIN' && !node.tag ? node.source : undefined;
+  if (!isScalar(node) || node.type !== 'PLAIN' || node.tag) return undefined;
+  const { source } = node;
+  let [start, end] = [0, source.length];
+  while (UNSEEN.test(source.charAt(start))) start++;
+  while (end > start && UNSEEN.test(source.charAt(end - 1))) end--;
+  return source.slice(start, end);
 }
 
 /** A scalar becomes a number or boolean only if it can be written back the same: 007, +49 and 1e3 stay text. */

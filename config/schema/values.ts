@@ -94,7 +94,7 @@ export const boolean: ValueType<boolean> = {
   },
 };
 
-/** Letter case, dashes and underscores do not count. `synonyms` are further spellings, in lower case. */
+/** Letter case, spaces, dashes and underscores do not count. `synonyms` are further spellings, in lower case. */
 export function oneOf<Choice extends string>(
   family: string,
   codes: Record<Choice, number>,
@@ -107,7 +107,7 @@ export function oneOf<Choice extends string>(
     nwType: 'Number',
     expected: `${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`,
     jsonSchema: { enum: choices },
-    read: (input) => spellings.get(trimmed(input).toLowerCase().replace(/[-_]/g, '')),
+    read: (input) => spellings.get(trimmed(input).toLowerCase().replace(/[-_ ]/g, '')),
     choices: { family, codes },
   };
 }

@@ -64,6 +64,16 @@ describe('a configuration file', () => {
     expect((await load(`targets:\n- name: a\n  isdnNumber: ${written}`)).targets[0].isdnNumber).toBe(number);
   });
 
+  it('drops what cannot be seen at the ends of an unquoted key or value, and keeps it in quotes', async () => {
+    const copied = '# one file\n\ufeffusers:\n- name: \u200balice\u00a0\n  comment\u00a0: "\u00a0a "';
+    expect((await load(copied)).users).toEqual([{ name: 'alice', comment: '\u00a0a ' }]);
+  });
+
+  it('reads a choice that is written as words, and an empty value before a comment', async () => {
+    const { targets } = await load('targets:\n- name: a\n  dataEncryption: Twofish 256\n  isdnNumber: #2 is to come');
+    expect(targets).toEqual([{ name: 'a', dataEncryption: 'twofish256' }]);
+  });
+
   it("types a driver's options", async () => {
     const { controllers } = await load('controllers: [{ number: 1, options: { a: 1.5, b: true, c: "2", d: 007 } }]');
     expect(controllers[0].options).toEqual({ a: 1.5, b: true, c: '2', d: '007' });
@@ -121,6 +131,9 @@ describe('an error in a file', () => {
     ['product:\n\tname: a', ':2: not valid YAML or JSON: indent with spaces'],
     ['product:\n  name:\u00a0a\n  mru: 576', 'no-break space'],
     ['// note\n{\n"users": []\n}', 'a comment starts with #'],
+    ['{"users": [], // note\n"targets": []}', ':1: a comment starts with #'],
+    ['```yaml\nusers: []\n```', 'remove the code fence'],
+    ['targets:\n- name: a\n  isdnNumber: #31#0301234', ':3: isdnNumber: the value reads as a comment'],
     ['product: { <<: 1 }', 'expected a map to merge'],
     [Buffer.concat([Buffer.from('# Köln\n# '), Buffer.of(0xfc)]), ':2: the file is UTF-8, but this line is not'],
   ])('is placed and explained: %j', async (content, message) => {
