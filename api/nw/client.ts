@@ -4,7 +4,8 @@ import { resolve } from 'node:path';
 import { createLog, formatRecord, type LogRecord } from '../../actors/log.js';
 import { serveCryptProvider } from '../../actors/providers/crypt.js';
 import { servePasswordProvider } from '../../actors/providers/password.js';
-import { messageOf } from '../../config/errors.js';
+import { messageOf, unknownKey } from '../../config/errors.js';
+import { isMap } from '../../config/schema/values.js';
 import type { StoreOptions } from '../../config/store/open.js';
 import { parseRedisUrl } from '../../config/store/redis-url.js';
 import type { Log } from '../../machines/stage.js';
@@ -19,11 +20,15 @@ import { Registration } from './providers/registration.js';
 import type { Semaphore } from './providers/semaphore.js';
 
 export const MAX_WAITING_CALLS = 100_000;
+const OPTIONS = ['stateDir', 'redis', 'log'];
 
 export interface NwOptions {
   /** The product's state folder. By default the command's. */
   readonly stateDir?: string;
-  /** The URL of the Redis that holds the configuration. By default, the store that the state folder records. */
+  /**
+   * The URL of the Redis that holds the configuration. By default, the store that the state folder records;
+   * with no `stateDir` either, CAPITAN_REDIS comes first, as it does for the command.
+   */
   readonly redis?: string;
   /** Gets the warnings. By default they go to standard error as lines. */
   readonly log?: (record: LogRecord) => void;
@@ -44,7 +49,8 @@ export class Client {
   #lastCall: Promise<unknown> = Promise.resolve();
   #waitingCalls = 0;
 
-  constructor({ stateDir, redis, log }: NwOptions) {
+  constructor(options: NwOptions) {
+    const { stateDir, redis, log } = readOptions(options);
     this.#folder = resolve(stateDir ?? defaultStateDir());
     this.#log = createLog('warn', log ?? ((record) => void process.stderr.write(`${formatRecord(record)}\n`)));
     this.#store = {
@@ -127,18 +133,27 @@ export class Client {
   }
 
   async reauthenticate(name: string): Promise<void> {
-    const peer = await this.configuration.findPeer(name);
-    if (peer?.inboundAuthentication !== 'chap') throw noSuchPeer(name, 'CHAP for inbound authentication');
+    if (!(await this.#protectionOf(name)).hasChap) throw noSuchPeer(name, 'CHAP for inbound authentication');
     await this.product.ask((control) => control.reauthenticate(name));
   }
 
   /** Without a name, every connection gets a new key. */
   async rekey(name: string | undefined): Promise<void> {
-    if (name !== undefined) {
-      const { dataEncryption = 'disabled' } = (await this.configuration.findPeer(name)) ?? {};
-      if (dataEncryption === 'disabled') throw noSuchPeer(name, 'data encryption');
-    }
+    if (name !== undefined && !(await this.#protectionOf(name)).isEncrypted) throw noSuchPeer(name, 'data encryption');
     await this.product.ask((control) => control.rekey(name));
+  }
+
+  /** Calls go on while the store fails, so then the peer's connection speaks for its settings. */
+  async #protectionOf(name: string): Promise<{ hasChap: boolean; isEncrypted: boolean }> {
+    try {
+      const { inboundAuthentication, dataEncryption = 'disabled' } = (await this.configuration.findPeer(name)) ?? {};
+      return { hasChap: inboundAuthentication === 'chap', isEncrypted: dataEncryption !== 'disabled' };
+    } catch (error) {
+      const status = await this.product.ask((control) => control.status());
+      const connection = status?.connections.find(({ peer, state }) => peer === name && state === 'up');
+      if (!connection) throw error;
+      return { hasChap: connection.authentication === 'chap', isEncrypted: connection.encryption !== undefined };
+    }
   }
 
   async #checkOptions(): Promise<void> {
@@ -165,6 +180,16 @@ export class Client {
     this.#lastCall = done.catch(() => {});
     return done;
   }
+}
+
+/** A slip here would send the client to the default folder, and so to another product's configuration. */
+function readOptions(options: NwOptions): NwOptions {
+  const given: unknown = options;
+  if (!isMap(given)) throw new TypeError('createNwApi: expected options such as { stateDir }');
+  const unknown = Object.keys(given).find((key) => !OPTIONS.includes(key));
+  if (unknown !== undefined) throw new TypeError(`createNwApi: ${unknownKey(unknown, OPTIONS).message}`);
+  const isStoreNamed = options.stateDir !== undefined || options.redis !== undefined;
+  return isStoreNamed ? options : { ...options, redis: process.env.CAPITAN_REDIS || undefined };
 }
 
 function noSuchPeer(name: string, setting: string): NwError {

@@ -59,8 +59,12 @@ export function readBool(parameter: string, given: unknown): boolean {
   throw illegal(parameter, 'true, false, 0 or 1');
 }
 
+export function isUnsigned(given: unknown): given is number {
+  return typeof given === 'number' && given === given >>> 0;
+}
+
 export function readUnsigned(parameter: string, given: unknown): number {
-  if (typeof given === 'number' && given === given >>> 0) return given;
+  if (isUnsigned(given)) return given;
   throw illegal(parameter, 'a whole number from 0 to 4294967295');
 }
 

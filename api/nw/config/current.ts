@@ -1,11 +1,11 @@
 import type { ConfigDatabase } from '../../../config/database.js';
 import type { ConfigError } from '../../../config/errors.js';
-import { nwAttributes } from '../../../config/nw-names.js';
+import { nwAttributeName, nwAttributes } from '../../../config/nw-names.js';
 import { type Attribute, id as idAttribute } from '../../../config/schema/attributes.js';
 import { type Patch, readPatch } from '../../../config/schema/objects.js';
-import { type ConfigInput, type ListType, type ObjectType, schema } from '../../../config/schema.js';
+import { type ConfigInput, type ListType, OBJECT_TYPES, type ObjectType, schema } from '../../../config/schema.js';
 import { AVMNW_ERROR_ATTRIB, AVMNW_ERROR_CONFIG, AVMNW_ERROR_NOTFOUND, AVMNW_UNSET } from '../constants.js';
-import { NwError, readUnsigned } from '../convention.js';
+import { illegal, isUnsigned, NwError } from '../convention.js';
 import type { Datatype } from './values.js';
 
 /** The object whose attributes can be read and set. Only those that were set are committed. */
@@ -57,9 +57,12 @@ export class CurrentObject {
   }
 
   #attribute({ nwType }: Datatype<unknown>, given: unknown): [string, Attribute] {
-    const wanted = readUnsigned('Attribute', given);
-    const found = nwAttributes(this.type).find(([, { code, type }]) => code === wanted && type.nwType === nwType);
-    if (found) return found;
-    throw new NwError(AVMNW_ERROR_ATTRIB, `a ${schema[this.type].nwName} has no ${nwType} attribute ${wanted}`);
+    if (!isUnsigned(given)) throw illegal('Attribute', 'one of the AVMNW_Attrib_ constants');
+    const found = nwAttributes(this.type).find(([, { code }]) => code === given);
+    if (found?.[1].type.nwType === nwType) return found;
+    const known = found ?? OBJECT_TYPES.flatMap(nwAttributes).find(([, { code }]) => code === given);
+    const name = known ? nwAttributeName(...known) : `attribute ${given}`;
+    const problem = found ? `${name} is not of the type ${nwType}` : `a ${schema[this.type].nwName} has no ${name}`;
+    throw new NwError(AVMNW_ERROR_ATTRIB, problem);
   }
 }

@@ -109,6 +109,12 @@ describeOnEachStore('attributes', (newStore) => {
     expect((await stored('controllers', 1)).options).toEqual({ port: 1 });
   });
 
+  it('are named in the message when they do not fit', async () => {
+    const { get } = await using('targets');
+    expect((await get('Text', 'nID')).message).toBe('AVMNW_Attrib_nID is not of the type Text');
+    expect((await get('Text', 'szComment')).message).toBe('a Target has no AVMNW_Attrib_szComment');
+  });
+
   it('carry a route as address and mask', async () => {
     const { nw, get, set, stored } = await using('ipWanRoutes');
     expect(await get('IPRoute', 'IPRoute')).toEqual(gives(route));
