@@ -8,12 +8,9 @@ import { join } from 'node:path';
 import { AVMNW_OK, createNwApi, type Step1Callbacks } from 'capitan/nw';
 
 const [keyFolder = '.', stateDir] = process.argv.slice(2);
-const key = (file: string): { key: Buffer; oaepHash: string } => ({
-  key: readFileSync(join(keyFolder, encodeURIComponent(file))),
-  oaepHash: 'sha256',
-});
+const key = (file: string): Buffer => readFileSync(join(keyFolder, encodeURIComponent(file)));
 
-// A callback that throws fails the one connection that asked.
+// Node pads with OAEP, as the built-in providers do. A callback that throws fails the one connection that asked.
 const callbacks: Step1Callbacks = {
   pRSAEncodeData: (_private, target, _subject, _size, secret) => ({
     result: AVMNW_OK,

@@ -1,4 +1,4 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { MAX_WAITING_CALLS } from '../../../api/nw/client.js';
@@ -37,6 +37,11 @@ describe('AVMNW_Register and AVMNW_Unregister', () => {
     expect(await NW.createNwApi({ stateDir, redis: 'nonsense' }).AVMNW_Register()).toEqual(fails('ERROR_FAILED'));
   });
 
+  it('are never reached with options that would be ignored', () => {
+    expect(() => NW.createNwApi(scratchFolder())).toThrow('expected options such as { stateDir }');
+    expect(() => NW.createNwApi({ statedir: scratchFolder() })).toThrow('did you mean "stateDir"?');
+  });
+
   it('release all that the client held', async () => {
     const options = { stateDir: scratchFolder() };
     const takeAll = async (nw) =>
@@ -51,6 +56,12 @@ describe('AVMNW_Register and AVMNW_Unregister', () => {
     await first.AVMNW_Unregister();
     expect(await takeAll(second)).toEqual(Array(3).fill(NW.AVMNW_OK));
   });
+});
+
+it('the manual has a row for every function', () => {
+  const manual = readFileSync(new URL('../../../docs/nw-api.md', import.meta.url), 'utf8');
+  const rows = [...manual.matchAll(/^\| `(\w+)\(/gm)].map(([, name]) => `AVMNW_${name}`);
+  expect(rows.sort()).toEqual(Object.keys(NW.createNwApi({ stateDir: scratchFolder() })).sort());
 });
 
 describe('calls on one client', () => {
@@ -69,17 +80,20 @@ describe('calls on one client', () => {
 
   it('are refused beyond the limit', async () => {
     const nw = await registered({ stateDir: scratchFolder() });
-    const calls = Array.from({ length: MAX_WAITING_CALLS + 1 }, () => nw.AVMNW_Register());
+    await nw.AVMNW_Config_Open();
+    const calls = Array.from({ length: MAX_WAITING_CALLS + 1 }, () => nw.AVMNW_Config_Object_UseNew(TARGET));
     expect((await Promise.all(calls)).slice(-2)).toEqual([OK, fails('ERROR')]);
   });
 });
 
 describeWithPeer('a Redis URL', REDIS, () => {
-  it('is recorded in a state folder that is named, and never in the default one', async () => {
+  it('may be in CAPITAN_REDIS, and is recorded in a state folder that is named, never in the default one', async () => {
     const [{ url: redis }, stateDir] = [await redisServer(), scratchFolder()];
-    vi.stubEnv('CAPITAN_STATE_DIR', stateDir);
+    vi.stubEnv('CAPITAN_STATE_DIR', stateDir).stubEnv('CAPITAN_REDIS', redis);
     onTestFinished(() => void vi.unstubAllEnvs());
-    await (await registered({ redis })).AVMNW_Config_Lock(true);
+    await (await registered()).AVMNW_Config_Lock(true);
+    await (await registered({ redis })).AVMNW_Config_Lock_MPRI(false);
+    vi.stubEnv('CAPITAN_REDIS', '');
     expect(existsSync(join(stateDir, 'redis-url'))).toBe(false);
     await (await registered({ stateDir, redis })).AVMNW_Config_Lock_MPRI(true);
     await (await registered()).AVMNW_Config_EnableAccessServer(false);
