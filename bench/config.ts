@@ -4,15 +4,7 @@ import { join } from 'node:path';
 import { type ConfigDatabase, openDatabase } from '../config/database.js';
 import { readConfigFile } from '../config/file.js';
 import { startRedis } from '../test/peers/redis.js';
-
-interface Row {
-  name: string;
-  value: string;
-  baseline: string;
-  ratio: number;
-  target: string;
-  met: boolean;
-}
+import type { Row } from './row.js';
 
 const FEW = 10_000;
 const MANY = 100_000;

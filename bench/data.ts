@@ -2,12 +2,15 @@
 
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MessageChannel, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import { deferred } from '../actors/deferred.js';
+import { systemClock, within } from '../actors/time.js';
 import { createRuntime } from '../api/start.js';
 import { B_PROTOCOLS } from '../wire/capi/b-protocol.js';
 import { answer, createMessage, decodeMessage, encodeMessage } from '../wire/capi/codec.js';
-import { dataInfo, dataPayload, dataRequest, dataResponse } from '../wire/capi/data.js';
-import { header } from '../wire/capi/header.js';
+import { dataInfo, dataRequest, dataResponse } from '../wire/capi/data.js';
+import { controllerOf, header } from '../wire/capi/header.js';
+import { Info } from '../wire/capi/info.js';
 import { encodeCalledNumber } from '../wire/capi/party.js';
 import { Cip } from '../wire/capi/service.js';
 import { type CapiMessage, Command, Subcommand } from '../wire/capi/table.js';
@@ -16,114 +19,149 @@ import type { Row } from './row.js';
 
 const CALLS = 30;
 const WINDOW = 7;
-const ROUNDS = 3;
-const MILLISECONDS = { warmUp: 1000, measured: 2000 } as const;
+/** Milliseconds after which a missing message counts as lost. */
+const PATIENCE = 20_000;
+/** The first rounds are not counted: the compiler is still at work on each new thread. */
+const ROUNDS = { warmUp: 4, counted: 7, milliseconds: 1000 } as const;
+/** By block length: how many times the baseline's rate. */
+const TARGETS = new Map([
+  [160, 4],
+  [2048, 1],
+]);
 
-export async function benchData(): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (const size of [160, 2048]) {
-    const [ours, plain]: [number[], number[]] = [[], []];
-    for (let round = 0; round < ROUNDS; round++) {
-      ours.push(await runtimeRate(size));
-      plain.push(await baselineRate(size));
-    }
-    const ratio = median(ours) / median(plain);
-    const [value, baseline] = [perSecond(median(ours)), perSecond(median(plain))];
-    const goal = size === 160 ? 4 : 1;
-    rows.push({
-      name: `DATA_B3, ${size} bytes`,
-      value,
-      baseline,
-      ratio,
-      target: `at least ${goal}`,
-      met: ratio >= goal,
-    });
-  }
-  return rows;
+/** Blocks in a second of the clock, and in a second of processor time on all threads, which other load sways less. */
+interface Rates {
+  readonly clock: number;
+  readonly processor: number;
 }
 
-/** The application of both routes: it keeps each send window full, and answers each block. */
+interface Route {
+  readonly pump: Pump;
+  close(): Promise<unknown>;
+}
+
+export async function benchData(): Promise<Row[]> {
+  const [ours, plain] = [await runtimeRoute(), await baselineRoute()];
+  const rows: Row[] = [];
+  try {
+    for (const [size, target] of TARGETS) {
+      const rounds: { ours: Rates; plain: Rates }[] = [];
+      for (let round = -ROUNDS.warmUp; round < ROUNDS.counted; round++) {
+        const rates = { ours: await ours.pump.run(size), plain: await plain.pump.run(size) };
+        if (round >= 0) rounds.push(rates);
+      }
+      for (const time of ['clock', 'processor'] as const) {
+        const value = median(rounds.map((rates) => rates.ours[time]));
+        const baseline = median(rounds.map((rates) => rates.plain[time]));
+        rows.push({
+          name: `DATA_B3, ${size} bytes, by ${time} time`,
+          value: perSecond(value),
+          baseline: perSecond(baseline),
+          ratio: value / baseline,
+          target: `at least ${target}`,
+          met: value / baseline >= target,
+        });
+      }
+    }
+    return rows;
+  } finally {
+    await Promise.all([ours.close(), plain.close()]);
+  }
+}
+
+/** The application of both routes: during a round it keeps each send window full, and answers each block. */
 class Pump {
+  readonly nccis: number[] = [];
+  private block = new Uint8Array();
+  private isRunning = false;
+  private sent = 0;
+  private confirmed = 0;
   private received = 0;
-  private failure: string | undefined;
+  private round = deferred<Error | undefined>();
 
   constructor(
-    private readonly block: Uint8Array,
+    private readonly applId: number,
     private readonly put: (message: Uint8Array) => void,
   ) {}
 
-  begin(applId: number, ncci: number): void {
-    for (let count = 0; count < WINDOW; count++) this.put(dataRequest(applId, count, ncci, count, this.block));
+  /** One round, which ends when every block has been confirmed and has arrived. */
+  async run(size: number): Promise<Rates> {
+    this.block = new Uint8Array(size);
+    this.sent = this.confirmed = this.received = 0;
+    this.round = deferred();
+    this.isRunning = true;
+    const [start, usage] = [performance.now(), process.cpuUsage()];
+    for (const ncci of this.nccis) for (let handle = 0; handle < WINDOW; handle++) this.send(ncci, handle);
+    await sleep(ROUNDS.milliseconds);
+    this.isRunning = false;
+    const failure = await within(systemClock, PATIENCE, 'a round', this.round.promise);
+    if (failure) throw failure;
+    const { user, system } = process.cpuUsage(usage);
+    return { clock: (this.sent * 1000) / (performance.now() - start), processor: (this.sent * 1e6) / (user + system) };
   }
 
   handle(message: Uint8Array): void {
     if (header.subcommand(message) === Subcommand.IND) {
-      if (dataPayload(message).length !== this.block.length) this.failure = 'a block changed its length';
+      if (header.dataLength(message) !== this.block.length) this.round.resolve(new Error('a block changed its length'));
       this.received++;
-      return this.put(dataResponse(message));
+      this.put(dataResponse(message));
+    } else {
+      if (dataInfo(message) !== Info.OK) this.round.resolve(new Error('a block was refused'));
+      this.confirmed++;
+      if (this.isRunning) this.send(header.address(message), header.messageNumber(message));
     }
-    if (dataInfo(message) !== 0) this.failure = 'a block was refused';
-    const number = header.messageNumber(message);
-    this.put(dataRequest(header.applId(message), number, header.address(message), number, this.block));
+    if (this.confirmed === this.sent && this.received === this.sent) this.round.resolve(undefined);
   }
 
-  async measure(): Promise<number> {
-    await sleep(MILLISECONDS.warmUp);
-    const [before, start] = [this.received, performance.now()];
-    await sleep(MILLISECONDS.measured);
-    if (this.failure) throw new Error(this.failure);
-    return ((this.received - before) * 1000) / (performance.now() - start);
+  private send(ncci: number, handle: number): void {
+    this.sent++;
+    this.put(dataRequest(this.applId, handle, ncci, handle, this.block));
   }
 }
 
-async function runtimeRate(size: number): Promise<number> {
+async function runtimeRoute(): Promise<Route> {
   const controllers = [1, 2].map((number) => ({ number, worker: number, channels: CALLS, paced: false }));
   const runtime = await createRuntime({ workers: 2, config: { controllers } });
-  const pump = new Pump(new Uint8Array(size), (message) => app.putMessage(message));
   const send = (message: CapiMessage): void => void app.putMessage(encodeMessage({ ...message, applId: app.id }));
   const BProtocol = B_PROTOCOLS.hdlc;
-  let connected = 0;
+  const connected = deferred();
   const setUp = (message: CapiMessage): void => {
     const { address } = message;
-    const isCaller = (address & 0x7f) === 1;
+    const isCaller = controllerOf(address) === 1;
     if (message.name === 'LISTEN_CONF') {
       const fields = { address: 1, CIPValue: Cip.DATA, CalledPartyNumber: encodeCalledNumber('2'), BProtocol };
       for (let count = 0; count < CALLS; count++) send(createMessage('CONNECT_REQ', fields));
     } else if (message.name === 'CONNECT_IND') send(answer(message, { BProtocol }));
     else if (message.name === 'CONNECT_B3_IND') send(answer(message));
     else if (message.name === 'CONNECT_ACTIVE_IND' && isCaller) send(createMessage('CONNECT_B3_REQ', { address }));
-    else if (message.name === 'CONNECT_B3_ACTIVE_IND' && isCaller) {
-      connected++;
-      pump.begin(app.id, address);
-    }
+    else if (message.name === 'CONNECT_B3_ACTIVE_IND' && isCaller) pump.nccis.push(address);
+    if (pump.nccis.length === CALLS) connected.resolve();
   };
   const app = await runtime.capi.register({
-    maxConnections: 2 * CALLS,
+    maxConnections: CALLS,
     onMessage: (bytes) =>
       header.command(bytes) === Command.DATA_B3 ? pump.handle(bytes) : setUp(decodeMessage(bytes)),
   });
+  const pump = new Pump(app.id, (message) => app.putMessage(message));
   send(createMessage('LISTEN_REQ', { address: 2, CIPmask: 1 << Cip.DATA }));
-  const rate = await pump.measure().finally(() => app.release().then(() => runtime.close()));
-  if (connected !== CALLS) throw new Error(`only ${connected} calls came up`);
-  return rate;
+  await within(systemClock, PATIENCE, 'setting up the calls', connected.promise);
+  return { pump, close: () => runtime.close() };
 }
 
-async function baselineRate(size: number): Promise<number> {
+async function baselineRoute(): Promise<Route> {
   const { port1, port2 } = new MessageChannel();
-  const [caller, callee] = [port1, port2].map(
-    (line) =>
-      new Worker(new URL('./data-baseline.js', import.meta.url), { workerData: { line }, transferList: [line] }),
-  );
-  if (!caller || !callee) throw new Error('no workers');
+  const startOn = (line: MessagePort): Worker =>
+    new Worker(new URL('./data-baseline.js', import.meta.url), { workerData: { line }, transferList: [line] });
+  const [caller, callee] = [startOn(port1), startOn(port2)];
   // A copy of its own, or posting would send the whole slab that the message was cut from.
-  const pump = new Pump(new Uint8Array(size), (message) =>
+  const pump = new Pump(1, (message) =>
     (header.subcommand(message) === Subcommand.REQ ? caller : callee).postMessage(message.slice()),
   );
   await Promise.all([once(caller, 'message'), once(callee, 'message')]);
   const handle = eventPerMessage((message) => pump.handle(message));
   for (const worker of [caller, callee]) worker.on('message', handle);
-  for (let call = 1; call <= CALLS; call++) pump.begin(1, (1 << 16) | (call << 8) | 1);
-  return pump.measure().finally(() => Promise.all([caller.terminate(), callee.terminate()]));
+  for (let call = 1; call <= CALLS; call++) pump.nccis.push((1 << 16) | (call << 8) | 1);
+  return { pump, close: () => Promise.all([caller.terminate(), callee.terminate()]) };
 }
 
 function median(values: number[]): number {

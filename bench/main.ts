@@ -5,13 +5,24 @@ import { print, table } from '../api/cli/output.js';
 import { benchConfig } from './config.js';
 import { benchData } from './data.js';
 import type { Row } from './row.js';
+import { benchTwofish } from './twofish.js';
 
-const BENCHMARKS: Record<string, () => Promise<Row[]>> = { data: benchData, config: benchConfig };
+const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
+  data: benchData,
+  config: benchConfig,
+  twofish: benchTwofish,
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
+if (unknown !== undefined) {
+  console.error(`there is no benchmark "${unknown}", only ${Object.keys(BENCHMARKS).join(', ')}`);
+  process.exit(1);
+}
 
 print(`Node ${process.version}, ${availableParallelism()} x ${cpus()[0]?.model}`);
-for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)) {
-  const run = BENCHMARKS[name];
-  if (!run) throw new Error(`there is no benchmark "${name}", only ${Object.keys(BENCHMARKS).join(', ')}`);
+for (const [name, run] of Object.entries(BENCHMARKS)) {
+  if (!names.includes(name)) continue;
   const rows = await run();
   const cells = rows.map((row) => [
     row.name,

@@ -3,15 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { withNettle } from '../test/peers/nettle.js';
 import { BLOCK_LENGTH, Twofish } from '../wire/crypto/twofish.js';
-
-interface Row {
-  name: string;
-  value: string;
-  baseline: string;
-  ratio: number;
-  target: string;
-  met: boolean;
-}
+import type { Row } from './row.js';
 
 const LENGTH = 2048;
 const SECONDS = 0.2;
