@@ -92,7 +92,10 @@ export async function serveLocally(
   onPeer: (peer: LocalPeer) => void,
 ): Promise<LocalServer | undefined> {
   const peers = new Set<LocalPeer>();
-  await mkdir(folder, { recursive: true, mode: 0o700 });
+  await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: NodeJS.ErrnoException) => {
+    const why = error.code === 'EEXIST' ? 'a file has that name' : error.message;
+    throw new Error(`cannot make the folder ${folder}: ${why}`, { cause: error });
+  });
   const lock = await tryLock(folder, name, (socket) => {
     if (peers.size >= MAX_CLIENTS) return void socket.destroy();
     const peer = new LocalPeer(socket, 'client', log);

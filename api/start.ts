@@ -11,7 +11,6 @@ import { System } from '../actors/system.js';
 import { MAX_WORKERS } from '../actors/threads/pool.js';
 import { systemClock } from '../actors/time.js';
 import { type ConfigDatabase, openDatabase } from '../config/database.js';
-import { parseEndpoint } from '../config/endpoint.js';
 import { resolveController } from '../config/schema/objects.js';
 import { serveControl } from './control/server.js';
 import { OwnProviders } from './providers.js';
@@ -32,7 +31,7 @@ interface Part {
 
 type Guard = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
-const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => parseEndpoint(String(value)) !== undefined];
+const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => ['string', 'number'].includes(typeof value)];
 const RULES: Rules<RuntimeOptions> = {
   workers: between(0, MAX_WORKERS),
   config: ['an object; readConfigFile makes one from a file', OBJECT[1]],

@@ -17,6 +17,11 @@ export function newCounters(): Counters {
   return { sent: { control: 0, data: 0 }, received: { control: 0, data: 0 } };
 }
 
-export function kindOf(message: Uint8Array): keyof MessageCount {
-  return carriesPayload(header.command(message), header.subcommand(message)) ? 'data' : 'control';
+export function isData(message: Uint8Array): boolean {
+  return carriesPayload(header.command(message), header.subcommand(message));
+}
+
+export function count(direction: MessageCount, asData: boolean): void {
+  if (asData) direction.data++;
+  else direction.control++;
 }

@@ -3,6 +3,7 @@ import { setU32le, u8, u32le } from '../../wire/bytes.js';
 
 /** A record is its size (4 bytes), a tag (4) and a lane (1), then its bytes. */
 const RECORD_HEADER = 9;
+/** A full batch leaves at once: larger ones cost more for each byte, and keep the reader waiting. */
 const BATCH_SIZE = 64 * 1024;
 /** Past this many unread bytes, traffic that no window bounds is refused. */
 export const CONGESTION_LIMIT = 8 * 1024 * 1024;
@@ -49,6 +50,7 @@ export class Channel {
 
   /** Copies the bytes, so a view never takes its neighbours along to another thread. */
   send(lane: number, tag: number, bytes: Uint8Array): void {
+    if (this.used + RECORD_HEADER + bytes.length > BATCH_SIZE) this.hurry();
     const start = this.used;
     this.used += RECORD_HEADER + bytes.length;
     if (this.used > this.batch.length) {
@@ -82,7 +84,8 @@ export class Channel {
     this.flushing = undefined;
     if (!this.end) return this.unpack(buffer);
     Atomics.add(this.end.outbound, 0, buffer.byteLength);
-    this.end.port.postMessage(buffer, [buffer]);
+    // Not transferred: once a thread has detached any buffer, V8 checks for that at every access to a typed array.
+    this.end.port.postMessage(buffer);
   }
 
   private unpack(buffer: ArrayBuffer): void {

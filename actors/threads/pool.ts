@@ -49,7 +49,7 @@ export function joinPool(mesh: Mesh, { toMain, heartbeat }: WorkerTask<unknown>)
   toMain.port.on('message', (message: ArrayBuffer | Introduction) => {
     if (!(message instanceof ArrayBuffer)) mesh.connect(message.thread, message.end);
   });
-  setInterval(() => Atomics.store(heartbeat, 0, 1), HEARTBEAT_INTERVAL / 2);
+  setInterval(() => Atomics.store(heartbeat, 0, 1), HEARTBEAT_INTERVAL);
   toMain.port.postMessage('up');
 }
 

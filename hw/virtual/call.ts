@@ -36,6 +36,8 @@ export class VirtualCall implements LineCall {
   private framing: Framing = 'hdlc';
   private readonly pacer: Pacer | undefined;
   private owesReceipts = false;
+  /** Those of one turn travel as one packet. */
+  private receipts = 0;
   /** Waits for a digit, or for the next charge pulse. */
   private timer: unknown;
 
@@ -85,7 +87,9 @@ export class VirtualCall implements LineCall {
   }
 
   consumed(count: number): void {
-    if (this.owesReceipts) this.transmit(Kind.RECEIPT, undefined, count);
+    if (!this.owesReceipts) return;
+    if (this.receipts === 0) queueMicrotask(() => this.sendReceipts());
+    this.receipts += count;
   }
 
   receive(bytes: Uint8Array): void {
@@ -133,7 +137,13 @@ export class VirtualCall implements LineCall {
     this.events?.charged(units);
   }
 
+  private sendReceipts(): void {
+    if (this.receipts > 0) this.transmit(Kind.RECEIPT, undefined, this.receipts);
+    this.receipts = 0;
+  }
+
   private signal(signal: Signal): void {
+    this.sendReceipts();
     this.transmit(Kind.SIGNAL, serialize(signal));
   }
 

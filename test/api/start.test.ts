@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createRuntime } from '../../api/index.js';
 import { SimulatedClock } from '../support/clock.js';
@@ -9,8 +10,9 @@ test.each([
   [{ workers: '2' }, 'workers must be a number from 0 to 64'],
   [{ config: 'capitan.yaml' }, 'readConfigFile makes one from a file'],
   [{ stateDir: '' }, 'stateDir must be a string that is not empty'],
+  [{ stateDir: fileURLToPath(import.meta.url) }, 'a file has that name'],
   [{ drivers: 'driver.js' }, 'drivers must be a list of paths or URLs'],
-  [{ fritzbox: 'nowhere' }, 'fritzbox must be HOST:PORT'],
+  [{ fritzbox: true }, 'fritzbox must be HOST:PORT'],
   [{ logLevel: 'loud' }, 'logLevel must be one of debug, info, warn, error'],
   [{ log: {} }, 'log must be a function'],
   [{ clock: new SimulatedClock(), workers: 1 }, 'needs workers: 0'],

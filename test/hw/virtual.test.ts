@@ -95,3 +95,14 @@ test('the same seed loses the same frames', async () => {
   expect(await arrivals(1)).toEqual(first);
   expect(await arrivals(2)).not.toEqual(first);
 });
+
+test('unpaced, a block that made its reader hang up still counts as sent', async () => {
+  const runtime = await simulate();
+  await runtime.listen({}, async (offer) => {
+    const call = await offer.answer();
+    call.on('data', () => void call.hangUp());
+  });
+  const call = await runtime.dial({ number: '200', protocol: 'hdlc' });
+  call.write('bye');
+  expect(await call.ended).toMatchObject({ isLocal: false, hasUnsentData: false });
+});

@@ -30,7 +30,14 @@ const VENDOR_DATA_AT = 16;
 const MANU_DATA_AT = 24;
 /** Any other name is a slip, such as CIPMask for CIPmask, which would pass for a default. */
 const FIELDS = new Set([
-  ...['name', 'command', 'subcommand', 'applId', 'messageNumber', 'address', 'data', 'VendorData'],
+  'name',
+  'command',
+  'subcommand',
+  'applId',
+  'messageNumber',
+  'address',
+  'data',
+  'VendorData',
   ...Object.values(MESSAGES).flatMap((parameters) => Object.keys(parameters)),
 ]);
 

@@ -5,7 +5,7 @@ import { CapiError, Info } from '../../../wire/capi/info.js';
 import { Command, Subcommand } from '../../../wire/capi/table.js';
 import type { ThreadContext } from '../../context.js';
 import { MAIN_THREAD } from '../../threads/mesh.js';
-import { kindOf, newCounters } from '../counters.js';
+import { count, isData, newCounters } from '../counters.js';
 import type { Listing } from '../directory.js';
 import type { Recipient } from '../dispatcher.js';
 import { type ApplicationStatus, REGISTRY, type Registration } from '../services.js';
@@ -66,12 +66,12 @@ export class Endpoint implements Application, Recipient {
     if (header.applId(message) !== this.id) return Info.BAD_APPL_ID;
 
     // A driver on this thread may confirm, and change the buffer, before it returns.
-    const kind = kindOf(message);
-    const ledger = subcommand === Subcommand.REQ && kind === 'control' ? this.ledgerFor(message) : undefined;
+    const asData = isData(message);
+    const ledger = subcommand === Subcommand.REQ && !asData ? this.ledgerFor(message) : undefined;
     if (ledger?.isFull) return Info.QUEUE_FULL;
     const entry = ledger?.expect(message);
     const info = this.context.dispatcher.toController(message);
-    if (info === Info.OK) this.counters.sent[kind]++;
+    if (info === Info.OK) count(this.counters.sent, asData);
     else if (entry) ledger?.cancel(entry);
     return info;
   }
@@ -118,7 +118,7 @@ export class Endpoint implements Application, Recipient {
 
   private hand(message: Uint8Array): void {
     if (this.verdict !== Info.OK) return;
-    this.counters.received[kindOf(message)]++;
+    count(this.counters.received, isData(message));
     this.call(() => this.handlers.onMessage(message));
   }
 

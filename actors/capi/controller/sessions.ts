@@ -5,7 +5,7 @@ import { Info } from '../../../wire/capi/info.js';
 import { Subcommand } from '../../../wire/capi/table.js';
 import type { ThreadContext } from '../../context.js';
 import { type Deferred, deferred } from '../../deferred.js';
-import { kindOf, newCounters } from '../counters.js';
+import { count, isData, newCounters } from '../counters.js';
 import type { Intake } from '../dispatcher.js';
 import { RetryQueue } from '../retry-queue.js';
 import type { Registration } from '../services.js';
@@ -51,7 +51,7 @@ export class Sessions implements Intake {
       isShared: (plci) => this.all.some(({ connections }) => connections.has(plci)),
       toDriver: (message) => this.send(device, message),
       toApplication: (message) => {
-        this.counters.received[kindOf(message)]++;
+        count(this.counters.received, isData(message));
         trace(this.context, this.number, message);
         hasOverflowed ||= !dispatcher.toApplication(thread, message, this.mayReenter);
       },
@@ -103,10 +103,10 @@ export class Sessions implements Intake {
   }
 
   private submit(session: Session, message: Uint8Array): number {
-    const kind = kindOf(message);
+    const asData = isData(message);
     trace(this.context, this.number, message);
     const info = session.fromApplication(message);
-    if (info === Info.OK) this.counters.sent[kind]++;
+    if (info === Info.OK) count(this.counters.sent, asData);
     return info;
   }
 

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { receiveMessageOnPort } from 'node:worker_threads';
 import { expect, test, vi } from 'vitest';
 import { Channel, CONGESTION_LIMIT, channelEnds } from '../../../actors/threads/channel.js';
 import { Mesh } from '../../../actors/threads/mesh.js';
@@ -13,6 +14,15 @@ test('a turn of messages is one buffer, which holds them and nothing else', asyn
   const [batch] = await once(far.port, 'message');
   expect(batch.byteLength).toBe(2 * (9 + 11));
   expect(pooled.map(String)).toEqual(['hello world', 'a secret beside them', 'HELLO WORLD']);
+  channel.close();
+});
+
+test('a full buffer leaves before the turn ends', () => {
+  const [near, far] = channelEnds();
+  const channel = new Channel(() => {}, near);
+  for (let count = 0; count < 40; count++) channel.send(1, count, new Uint8Array(2048 - 9));
+  expect(receiveMessageOnPort(far.port).message.byteLength).toBe(64 * 1024);
+  expect(receiveMessageOnPort(far.port)).toBeUndefined();
   channel.close();
 });
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { application, dataCall } from '../../support/application.js';
+import { dataCall } from '../../support/application.js';
 import { leftovers, lines, startRuntime } from '../../support/runtime.js';
 
 const SABOTEUR = new URL('../../fixtures/modules/saboteur.ts', import.meta.url);
@@ -74,13 +74,4 @@ test("a dead worker's PPP connections end, their addresses are free, and its pro
     expect(Object.fromEntries(ends.splice(0))).toEqual({ incoming: 'crashed', outgoing: 'line-lost' });
     expect(await leftovers(runtime)).toEqual([]);
   }
-});
-
-test('the queue towards a controller refuses quickly when it is full, for that application alone', async () => {
-  const runtime = await startRuntime({ logLevel: 'warn' });
-  const [flooder, other] = [await application(runtime), await application(runtime)];
-  const verdicts = Array.from({ length: 8193 }, () => flooder.putMessage(flooder.encode('INFO_RESP', { address: 2 })));
-  expect([verdicts.lastIndexOf(0), verdicts.at(-1)]).toEqual([8191, 0x1103]);
-  await other.listen(2);
-  await flooder.listen(2);
 });

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { application } from '../../support/application.js';
 import { startRuntime } from '../../support/runtime.js';
 
 const module = (name) => new URL(`../../fixtures/modules/${name}.ts`, import.meta.url);
@@ -21,7 +22,13 @@ async function withSleeper(options) {
     channel.postMessage(message);
     return (await once(channel, 'message'))[0].data;
   };
-  return { runtime, ask };
+  /** Gives the function that lets the worker go on. */
+  const block = async () => {
+    const gate = new Int32Array(new SharedArrayBuffer(4));
+    await ask(gate);
+    return () => Atomics.store(gate, 0, 1) && Atomics.notify(gate, 0);
+  };
+  return { runtime, ask, block };
 }
 
 test('an idle worker handles both a message and a timer', async () => {
@@ -41,7 +48,7 @@ test('a worker that was slow to load is not taken for hung', async () => {
 
 test('a change to a controller is complete only when every thread knows of it', async () => {
   holdWatchdog();
-  const { runtime, ask } = await withSleeper({ drivers: [module('instrumented-driver')], config: {} });
+  const { runtime, block } = await withSleeper({ drivers: [module('instrumented-driver')], config: {} });
   const { capi } = runtime;
   await capi.addCard({ number: 1, worker: 1, driver: 'instrumented' });
   const changes = [
@@ -51,17 +58,28 @@ test('a change to a controller is complete only when every thread knows of it', 
     () => capi.detach(2),
   ];
   for (const change of changes) {
-    const gate = new Int32Array(new SharedArrayBuffer(4));
     const before = capi.controllers();
     const done = vi.fn();
-    await ask(gate);
+    const unblock = await block();
     const changing = change().then(done);
     while (String(capi.controllers()) === String(before)) await sleep(5);
     // This reply comes from the same worker, behind any that it has sent.
     await expect(capi.spawn(module('faulty-line'), { worker: 1 })).rejects.toThrow('must export a function');
     expect(done).not.toHaveBeenCalled();
-    Atomics.store(gate, 0, 1);
-    Atomics.notify(gate, 0);
+    unblock();
     await changing;
   }
+});
+
+test('the queue towards a controller refuses quickly when it is full, for that application alone', async () => {
+  holdWatchdog();
+  const { runtime, block } = await withSleeper({ logLevel: 'warn' });
+  const [flooder, other] = [await application(runtime), await application(runtime)];
+  const unblock = await block();
+  const verdicts = Array.from({ length: 8193 }, () => flooder.putMessage(flooder.encode('INFO_RESP', { address: 2 })));
+  expect([verdicts.lastIndexOf(0), verdicts.at(-1)]).toEqual([8191, 0x1103]);
+  const listening = other.listen(2);
+  unblock();
+  await listening;
+  await flooder.listen(2);
 });
