@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { CallClient } from '../../../actors/calls/client.js';
 import { answer, decodeMessage, encodeMessage } from '../../../api/index.js';
+import { SimulatedClock } from '../../support/clock.js';
 import { simulate } from '../../support/runtime.js';
 
 const IDENTITY = { manufacturer: 'ACME', version: [1, 0], serial: '1', profile: { channels: 2 } };
@@ -39,4 +41,19 @@ test('a listen that was cut short is made again when the controller is back', as
   await runtime.run();
   const { controllers, applications } = await runtime.status();
   expect(controllers[0].listeners).toEqual(applications.map(({ id }) => id));
+});
+
+test('a listen is made again even if the next request for it comes before its failure', async () => {
+  const verdicts = [0x1009, 0];
+  const register = async ({ onMessage }) => ({
+    id: 1,
+    putMessage(bytes) {
+      if (verdicts[0] === 0) onMessage(encodeMessage(answer(decodeMessage(bytes))));
+      return verdicts.shift();
+    },
+  });
+  const client = new CallClient({ register }, new SimulatedClock(), { name: 'late' });
+  await client.open();
+  const outcomes = await Promise.allSettled([client.listen(1, 1), client.listen(1, 1)]);
+  expect([outcomes.map(({ status }) => status), client.listensOn(1)]).toEqual([['rejected', 'fulfilled'], true]);
 });
