@@ -35,7 +35,7 @@ export async function simulate(config = {}, options = {}) {
 export async function leftovers(runtime) {
   const { actors, controllers, connections } = await runtime.status();
   return [
-    ...actors.filter((address) => /\/(plci|link)\//.test(address)),
+    ...actors.filter((address) => /(\/plci|\/link|^bundle|^connection)\//.test(address)),
     ...controllers.filter(({ summary }) => /^[1-9]\d* of/.test(summary)).map(({ summary }) => summary),
     ...connections.map(({ id }) => `connection ${id}`),
   ];
