@@ -4,6 +4,8 @@ import { availableParallelism, cpus } from 'node:os';
 import { print, table } from '../api/cli/output.js';
 import { benchConfig } from './config.js';
 import { benchData } from './data.js';
+import { benchForwarding } from './forwarding.js';
+import { benchLink } from './link.js';
 import type { Row } from './row.js';
 import { benchTwofish } from './twofish.js';
 
@@ -11,6 +13,8 @@ const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
   data: benchData,
   config: benchConfig,
   twofish: benchTwofish,
+  link: benchLink,
+  forwarding: benchForwarding,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
@@ -29,9 +33,9 @@ for (const [name, run] of Object.entries(BENCHMARKS)) {
     row.value,
     row.baseline,
     row.ratio.toFixed(2),
-    row.target,
-    row.met ? 'yes' : 'NO',
+    row.target ?? '-',
+    row.met === undefined ? '-' : row.met ? 'yes' : 'NO',
   ]);
   table(name, ['MEASURE', 'VALUE', 'BASELINE', 'RATIO', 'TARGET', 'MET'], cells).forEach(print);
-  if (!rows.every(({ met }) => met)) process.exitCode = 1;
+  if (rows.some(({ met }) => met === false)) process.exitCode = 1;
 }

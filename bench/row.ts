@@ -4,6 +4,7 @@ export interface Row {
   readonly value: string;
   readonly baseline: string;
   readonly ratio: number;
-  readonly target: string;
-  readonly met: boolean;
+  /** Absent for a figure that is only reported. */
+  readonly target?: string;
+  readonly met?: boolean;
 }
