@@ -3,7 +3,7 @@ import { setU32le, u8, u32le } from '../../wire/bytes.js';
 
 /** A record is its size (4 bytes), a tag (4) and a lane (1), then its bytes. */
 const RECORD_HEADER = 9;
-/** A full batch leaves at once: larger ones cost more for each byte, and keep the reader waiting. */
+/** A full batch leaves at once, so that its reader can begin while the next one fills. */
 const BATCH_SIZE = 64 * 1024;
 /** Past this many unread bytes, traffic that no window bounds is refused. */
 export const CONGESTION_LIMIT = 8 * 1024 * 1024;
