@@ -77,6 +77,7 @@ describe('reading', () => {
         const methods = new Set(peers.map((peer) => peer.inboundAuthentication));
         if (type === 'targets') methods.delete('disabled');
         expect(database.loginNeeds(type)).toEqual({
+          mayBundle: false,
           methods,
           canAuthenticate: peers.some((it) => it.outboundPassword),
         });

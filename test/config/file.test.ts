@@ -104,7 +104,7 @@ describe('an error in a file', () => {
   it.each([
     [
       'users:\n- name: a\n  inboundAuthentication: eep',
-      ':3: users "a": inboundAuthentication: expected disabled, pap, chap or eap',
+      ':3: users "a": inboundAuthentication: expected disabled, pap, chap, eapMd5 or eap',
     ],
     [
       'users:\n- name: a\n  inbound_password: x',

@@ -15,6 +15,9 @@ const site = {
   ipWanRoutes: [{ route: '10.1.0.0/16', target: 'office' }],
   ipFilterSets: [{ name: 'in' }],
   ipFilterRules: [{ filterSet: 'in', name: 'a' }],
+  ipMasqForwardSets: [{ name: 'in' }],
+  ipMasqForwardRules: [{ forwardSet: 'in', name: 'web', ports: '80', ipAddress: '10.0.0.2' }],
+  radiusServers: [{ name: 'first', host: '127.0.0.1' }],
 };
 
 describeOnEachStore('attributes', (newStore) => {

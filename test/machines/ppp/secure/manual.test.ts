@@ -44,7 +44,7 @@ function sentBy({ frames }) {
 it('a call is as the manual describes it', async () => {
   const pair = await connected();
   await expectTraffic(pair);
-  pair.caller.link.rekey();
+  pair.caller.bundle.rekey();
   await pair.clock.run(100);
   await expectTraffic(pair);
   const both = pair.ends.map(sentBy);
