@@ -69,7 +69,7 @@ it('a call is as the manual describes it', async () => {
 
   const plainOf = (end, keys) => end.packets(0x0053).flatMap((datagram) => decrypt(datagram, keys) ?? []);
   const ecpIn = (plains) => plains.filter((plain) => plain.readUInt16BE() === 0x8053).map((plain) => plain.subarray(2));
-  const packet = Buffer.from('\x00\x21a packet for the office');
+  const packet = Buffer.from('\x00\x21Each packet for the office');
   expect(hex(caller.packets(0x0053)[0])).toMatch(/^00000000000001/);
   expect(plainOf(caller, first)).toContainEqual(packet);
 
