@@ -37,9 +37,12 @@ export class Dialler {
     const target = login.type === 'targets' ? login.object : undefined;
     const dial = (number: string): Promise<ConnectionEnd | undefined> =>
       this.dial(connection, login, dialString(number, this.config.product, target));
+    const { bundle } = connection;
     const end = await dial(login.object.isdnNumber ?? connection.callerNumber ?? '');
     const alternate = end?.cause === 'call-failed' && end !== ALL_BUSY ? target?.alternateIsdnNumber : undefined;
-    return alternate === undefined || connection.hangingUp ? end : dial(alternate);
+    // The peer's own call may be why its line was busy.
+    const isOvertaken = connection.bundle !== undefined && connection.bundle !== bundle;
+    return alternate === undefined || connection.hangingUp || isOvertaken ? end : dial(alternate);
   }
 
   private async dial(connection: Logical, login: Login, number: string): Promise<ConnectionEnd | undefined> {

@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
 import type { LinkEnd } from '../../machines/ppp/contract.js';
+import { errorText } from '../../machines/stage.js';
 import { Cause, reasonFor } from '../../wire/capi/info.js';
 import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
@@ -65,7 +66,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     this.plane = new DataPlane(config, stage, {
       demand: (to, why) => waker.demand(to, why),
       deliver: (packet, id) => {
-        if (this.listenerCount('packet') > 0) this.emit('packet', packet, board.connections.get(id)?.snapshot);
+        if (this.listenerCount('packet') > 0) this.announce('packet', packet, board.connections.get(id)?.snapshot);
       },
     });
     this.forConnections = {
@@ -82,10 +83,14 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
         }),
       place: (connection, login) => dialler.place(connection, login),
       report: (milestone, connection) => this.report(milestone, connection),
+      lineGone: ({ login, snapshot }, isFlap) => {
+        if (login && !isFlap) waker.resume(login.object.id);
+        else if (login && snapshot.direction === 'outgoing') waker.flapped(login);
+      },
     };
     mesh.services.provide(ROUTER, this.forLinks());
     mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.receive(packet));
-    // Later, so that a listener that throws cannot stop the worker's restart.
+    // Later, so that nothing here can hold up the worker's restart.
     mesh.on('lost', (worker) => queueMicrotask(() => this.loseWorker(worker)));
     modules.on('stopped', () => this.endUnserved());
     modules.on('started', () => waker.connectPermanent());
@@ -170,10 +175,10 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       progress: (id, step) => {
         const call = board.call(id);
         if (step.step === 'connected') call.owner.callConnected(call);
-        if (this.listenerCount('progress') > 0) this.emit('progress', call.owner.snapshot, step);
+        if (this.listenerCount('progress') > 0) this.announce('progress', call.owner.snapshot, step);
       },
       charged: (id, units) => board.call(id).noteCharge(units),
-      frame: (id, direction, frame) => void this.emit('frame', frame, direction, board.call(id).owner.snapshot),
+      frame: (id, direction, frame) => this.announce('frame', frame, direction, board.call(id).owner.snapshot),
       ended: (id, end, bytes) => this.endCall(board.call(id), end, bytes),
       up: (bundle, network) => board.bundles.get(bundle)?.up(network),
       down: (bundle) => board.bundles.get(bundle)?.down(),
@@ -198,8 +203,8 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   private report(milestone: Milestone, connection: Logical): void {
     const { login, snapshot } = connection;
     logMilestone(this.host.stage.log, milestone, snapshot);
-    if (milestone === 'up') {
-      this.waker.resume(login?.object.id ?? 0);
+    if (login && milestone === 'up') {
+      this.waker.interruptPause(login);
       this.radiusSessions.up(connection);
     }
     if (milestone === 'ended' || milestone === 'merged') {
@@ -210,9 +215,18 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
       this.plane.dialFailed(login.object.name);
     }
-    if (milestone === 'up') this.emit(milestone, snapshot);
-    // These come from inside the machine, which a listener that throws would end.
-    if (milestone === 'suspended' || milestone === 'ended') queueMicrotask(() => this.emit(milestone, snapshot));
+    if (milestone === 'up') this.announce(milestone, snapshot);
+    // These come from inside the machine's step, where a listener that dials would find the old state.
+    if (milestone === 'suspended' || milestone === 'ended') queueMicrotask(() => this.announce(milestone, snapshot));
+  }
+
+  /** A listener that throws must not stop a connection halfway through a change. */
+  private announce<Name extends keyof RouterEvents>(event: Name, ...details: RouterEvents[Name]): void {
+    try {
+      this.emit<keyof RouterEvents>(event, ...details);
+    } catch (error) {
+      this.host.stage.log('error', "a router's listener failed", { event, error: errorText(error) });
+    }
   }
 
   private loseWorker(worker: number): void {
@@ -238,7 +252,10 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   private follow(changes: readonly ConfigChange[]): void {
     const ids = new Set(changes.map(({ id }) => id));
     for (const id of ids) this.waker.resume(id);
-    for (const connection of this.board.named()) connection.reconfigure();
+    for (const connection of this.board.named()) {
+      connection.reconfigure();
+      if (ids.has(connection.login?.object.id ?? 0)) connection.send({ type: 'RECONFIGURED' });
+    }
     this.waker.connectPermanent(ids);
   }
 }

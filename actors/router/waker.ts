@@ -9,11 +9,14 @@ import type { Switchboard } from './switchboard.js';
 const CALLBACK_DELAY = 2000;
 const FIRST_PAUSE = 30_000;
 const LONGEST_PAUSE = 600_000;
+/** So many lines in a row may go as soon as they are up, before each further one brings a pause. */
+const FREE_FLAPS = 2;
 
 /** Decides what may dial besides a person's order: a packet, the permanent mode and a callback. */
 export class Waker {
   /** By ID, the peers that could not be reached, which are left alone for a while. Each call may cost money. */
   private readonly pauses = new Map<number, { until: number; length: number }>();
+  private readonly flaps = new Map<number, number>();
   private readonly callbacks = new Map<number, unknown>();
   private isClosed = false;
 
@@ -29,10 +32,13 @@ export class Waker {
   demand(to: { peer: string; connection?: number }, why: string): boolean {
     const known = this.board.connections.get(to.connection ?? 0);
     const target = known ? undefined : this.config.get('targets', to.peer);
-    const login = known?.login ?? (target && { type: 'targets', object: target });
+    const login = known?.login
+      ? this.peers.current(known.login)
+      : target && { type: 'targets' as const, object: target };
     if (!login) return false;
-    const connection = known?.hangingUp ? undefined : (known ?? this.board.of(login)[0]);
-    if (!connection || connection.isSuspended) {
+    // A target's new connection can begin before its old one has ended.
+    const connection = login.type === 'targets' ? this.board.of(login)[0] : known?.hangingUp ? undefined : known;
+    if (!connection || connection.isAsleep) {
       const isDialled = login.type === 'users' ? connection && login.object.isdnNumber !== undefined : true;
       const isManual = !connection && login.type === 'targets' && login.object.activeMode === 'manual';
       if (!isDialled || isManual || !this.mayDial(login)) return false;
@@ -41,23 +47,27 @@ export class Waker {
     return true;
   }
 
-  /** Connects the permanent targets: those with these IDs, or all. */
+  /** Connects the permanent targets: those with these IDs, or all. Their connections back off by themselves. */
   connectPermanent(ids?: ReadonlySet<number>): void {
     for (const object of this.peers.targets.permanent) {
       const login = { type: 'targets', object } as const;
-      if (ids?.has(object.id) === false || !this.mayDial(login)) continue;
+      if (ids?.has(object.id) === false || this.isClosed || !this.peers.admits('targets')) continue;
       (this.board.of(login)[0] ?? this.open(login)).wake('DEMAND', 'the permanent mode');
     }
   }
 
   /** `callerNumber` stands in if the peer has no number to dial. */
-  callBack(login: Login, callerNumber: string | undefined): void {
-    const { id } = login.object;
-    if (this.callbacks.has(id) || !this.mayDial(login)) return;
+  callBack(caller: Login, callerNumber: string | undefined): void {
+    const { id } = caller.object;
+    if (this.callbacks.has(id) || !this.mayDial(caller)) return;
     const dial = (): void => {
       this.callbacks.delete(id);
-      if (!this.mayDial(login)) return;
-      const connection = this.board.of(login)[0] ?? this.open(login);
+      const login = this.peers.current(caller);
+      if (!login?.object.callback || !this.mayDial(login)) return;
+      // Hosts that share a user, and are called at their own numbers, each have a connection.
+      const isOneHost = login.type === 'targets' || login.object.isdnNumber !== undefined;
+      const connection =
+        this.board.of(login).find((each) => isOneHost || each.callerNumber === callerNumber) ?? this.open(login);
       connection.callerNumber = callerNumber;
       // Once only, and never early: two sites that both call back would otherwise go on for ever.
       if (connection.snapshot.state !== 'waiting') connection.wake('DIAL', 'a callback');
@@ -70,9 +80,23 @@ export class Waker {
     this.pauses.set(object.id, { until: this.clock.now() + length, length });
   }
 
-  /** The peer has been reached, or its settings have changed. */
+  /** The peer has been reached. Whether its line stays remains to be seen. */
+  interruptPause({ object }: Login): void {
+    const pause = this.pauses.get(object.id);
+    if (pause) pause.until = 0;
+  }
+
+  /** A line that we had dialled went as soon as it was up. */
+  flapped(login: Login): void {
+    const count = (this.flaps.get(login.object.id) ?? 0) + 1;
+    this.flaps.set(login.object.id, count);
+    if (count > FREE_FLAPS) this.pause(login);
+  }
+
+  /** A line to the peer has served its time, or its settings have changed. */
   resume(id: number): void {
     this.pauses.delete(id);
+    this.flaps.delete(id);
   }
 
   close(): void {

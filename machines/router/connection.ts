@@ -34,9 +34,12 @@ export interface ConnectionDuties {
 
 export type ConnectionEvent =
   /** `DIAL` is a person's order, whose failure is reported at once. `DEMAND` is a packet's, or the permanent mode's. */
-  | { type: 'DIAL' | 'DEMAND' | 'CALLED' | 'UP' | 'HANG_UP' | 'MERGED' }
-  /** `mayPass`: the same call could succeed later. `isFarewell`: the peer has ended the connection, or was refused. */
-  | { type: 'LINES_GONE'; mayPass: boolean; isFarewell: boolean };
+  | { type: 'DIAL' | 'DEMAND' | 'CALLED' | 'UP' | 'HANG_UP' | 'MERGED' | 'RECONFIGURED' }
+  /**
+   * `mayPass`: the same call could succeed later. `isFarewell`: the peer has ended the connection, or was refused.
+   * `isFlap`: the line had only just come up.
+   */
+  | { type: 'LINES_GONE'; mayPass: boolean; isFarewell: boolean; isFlap: boolean };
 
 interface Context {
   readonly duties: ConnectionDuties;
@@ -72,7 +75,10 @@ export const connectionMachine = setup({
   actions: {
     begin: assign({ failures: 0, isOrdered: ({ event }) => event.type === 'DIAL' }),
     countFailure: assign({ failures: ({ context }) => context.failures + 1 }),
-    establish: assign({ isEstablished: true, isOrdered: false, failures: 0 }),
+    countFlap: assign({
+      failures: ({ context, event }) => (event.type === 'LINES_GONE' && event.isFlap ? context.failures + 1 : 0),
+    }),
+    establish: assign({ isEstablished: true, isOrdered: false }),
     dial: ({ context }) => context.duties.dial(),
     giveUp: ({ context }) => context.duties.giveUp(),
     adjustBandwidth: ({ context }) => context.duties.adjustBandwidth(),
@@ -105,7 +111,11 @@ export const connectionMachine = setup({
     waiting: {
       entry: 'reportWaiting',
       after: { redial: 'dialling' },
-      on: { CALLED: 'answering', DIAL: { target: 'dialling', actions: 'begin' } },
+      on: {
+        CALLED: 'answering',
+        DIAL: { target: 'dialling', actions: 'begin' },
+        RECONFIGURED: { guard: 'isPermanent', target: 'dialling', actions: 'begin' },
+      },
     },
     answering: {
       on: {
@@ -121,7 +131,11 @@ export const connectionMachine = setup({
       type: 'parallel',
       entry: 'establish',
       on: {
-        LINES_GONE: [{ guard: 'isPermanent', target: 'waiting' }, { guard: 'holdsOn', target: 'suspended' }, 'ended'],
+        LINES_GONE: [
+          { guard: 'isPermanent', target: 'waiting', actions: 'countFlap' },
+          { guard: 'holdsOn', target: 'suspended' },
+          'ended',
+        ],
       },
       states: {
         idleTimer: {
@@ -156,7 +170,7 @@ export const connectionMachine = setup({
             LINES_GONE: [{ guard: 'isHeld', target: '#connection.suspended' }, '#connection.ended'],
           },
         },
-        wanted: { on: { LINES_GONE: '#connection.dialling' } },
+        wanted: { on: { LINES_GONE: { target: '#connection.dialling', actions: 'begin' } } },
       },
     },
     suspended: {
@@ -165,6 +179,7 @@ export const connectionMachine = setup({
         DEMAND: { target: 'dialling', actions: 'begin' },
         DIAL: { target: 'dialling', actions: 'begin' },
         CALLED: 'answering',
+        RECONFIGURED: '.forEver',
       },
       initial: 'forEver',
       states: {

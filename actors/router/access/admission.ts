@@ -64,6 +64,7 @@ export class Admission {
     const { type, object } = login;
     this.inSetup.delete(call);
     call.meter.identified({ peer: object.name, peerType: type });
+    if (call.clearedFor) return call.clearedFor;
     if (call.owner.login) return this.rejoin(call, login, applicant);
     if (object.callback) {
       if (object.isdnNumber === undefined)

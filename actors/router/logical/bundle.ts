@@ -3,9 +3,10 @@ import type { LinkEnd } from '../../../machines/ppp/contract.js';
 import { channelsWanted } from '../../../machines/router/bandwidth.js';
 import type { ThreadContext } from '../../context.js';
 import type { Port } from '../../forwarding/contract.js';
-import { type Applicant, PACKET_QUEUE_LIMIT } from '../../ppp/services.js';
+import { type Applicant, type ConnectionEnd, PACKET_QUEUE_LIMIT } from '../../ppp/services.js';
 import { Lane } from '../../threads/mesh.js';
 import type { CallOwner, PppCall } from './calls.js';
+import { isFlap } from './policy.js';
 
 /** Two calls in opposite directions that begin within this time are taken for glare. */
 const GLARE_WINDOW = 30_000;
@@ -28,6 +29,8 @@ export class BundleRecord {
   private lastSent = 0;
   private emptiedAt = 0;
   private counted = { sent: 0, received: 0 };
+  /** Further calls in a row that were paid for and did not stay, and when the last of them ended. */
+  private refusals = { count: 0, at: 0 };
 
   constructor(
     private readonly context: ThreadContext,
@@ -86,21 +89,33 @@ export class BundleRecord {
     if (this.queuedBytes === 0) this.emptiedAt = now;
   }
 
-  /** A line that is still sending is not idle, however long ago the packets came. */
-  timeUntilIdle({ object }: Login): number {
+  /** A line that is still negotiating or sending is not idle, however long ago the packets came. */
+  timeUntilIdle({ object }: Login): number | undefined {
+    if (!this.port) return undefined;
     const now = this.context.stage.clock.now();
-    const lastActive = this.isSendingTraffic ? now : Math.max(this.port?.lastActive ?? 0, this.lastSent);
+    const lastActive = this.isSendingTraffic ? now : Math.max(this.port.lastActive, this.lastSent);
     const idleAt = lastActive + object.shortHold * 1000;
     return ((object.chargeAwareHold && this.first.units?.nextEnd(idleAt)) || idleAt) - now;
   }
 
-  /** By the load since this was last asked. */
+  /** Hears of each call that was connected. */
+  callEnded(call: Call, end: ConnectionEnd): void {
+    if (call === this.first || call.isClearing || call.status.direction === 'incoming') return;
+    const at = this.context.stage.clock.now();
+    const isRefusal = !call.isJoined || isFlap(end, at - call.startedAt);
+    this.refusals = { count: isRefusal ? this.refusals.count + 1 : 0, at };
+  }
+
+  /** By the load since this was last asked. Each refusal doubles the wait for a further channel, without limit. */
   channelsWanted({ object }: Login, channels: number): number {
     const { port, counted } = this;
     if (!port) return channels;
     this.counted = { sent: port.bytesSent, received: port.bytesReceived };
     const bytes = Math.max(port.bytesSent - counted.sent, port.bytesReceived - counted.received);
-    return channelsWanted(object, channels, bytes);
+    const wanted = channelsWanted(object, channels, bytes);
+    const { count, at } = this.refusals;
+    const mayAdd = this.context.stage.clock.now() >= at + (2 ** count - 1) * object.loadSeconds * 1000;
+    return mayAdd ? wanted : Math.min(wanted, channels);
   }
 
   /** The queue has more than the ICMP errors of a filter, which must not keep the line up. */

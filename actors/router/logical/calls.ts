@@ -28,7 +28,8 @@ export class PppCall<Owner extends CallOwner> {
   calledNumber = '';
   /** It has passed authentication, and has a place in a bundle. */
   isJoined = false;
-  isClearing = false;
+  /** Why this end has begun to clear it. */
+  clearedFor: LinkEnd | undefined;
   units: ChargeUnits | undefined;
   /** Resolves to nothing once the B channel is up, or to the end that came instead. */
   readonly connected = deferred<ConnectionEnd | undefined>();
@@ -55,6 +56,10 @@ export class PppCall<Owner extends CallOwner> {
     });
   }
 
+  get isClearing(): boolean {
+    return this.clearedFor !== undefined;
+  }
+
   order(settings: LinkSettings): LinkOrder {
     return { id: this.id, settings, isCaptured: this.owner.isCaptured };
   }
@@ -67,7 +72,7 @@ export class PppCall<Owner extends CallOwner> {
   /** Resolves when it has ended. */
   clear(end: LinkEnd): Promise<void> {
     if (!this.isClearing) this.link.hangUp(this.id, end);
-    this.isClearing = true;
+    this.clearedFor ??= end;
     return this.ended.promise;
   }
 
@@ -83,7 +88,6 @@ export class PppCall<Owner extends CallOwner> {
   }
 
   noteEnded(end: ConnectionEnd, bytes: { sent: number; received: number }): void {
-    this.isClearing = true;
     this.meter.end({ cause: end.cause, detail: end.detail, bytesSent: bytes.sent, bytesReceived: bytes.received });
     this.connected.resolve(end);
     this.ended.resolve();

@@ -19,7 +19,7 @@ import type { Addresses } from '../addresses.js';
 import type { Connection } from '../connection.js';
 import { BundleRecord } from './bundle.js';
 import type { PppCall } from './calls.js';
-import { IDLE, isFarewell, mayPass, NO_CALL, policyOf, TIMED_OUT } from './policy.js';
+import { IDLE, isFarewell, isFlap, mayPass, NO_CALL, policyOf, TIMED_OUT } from './policy.js';
 
 export type Call = PppCall<Logical>;
 
@@ -36,6 +36,8 @@ export interface LogicalHost {
   /** Resolves once a call is connected, or with the reason why none is. */
   place(connection: Logical, login: Login): Promise<ConnectionEnd | undefined>;
   report(milestone: Milestone, connection: Logical): void;
+  /** The last line of a connection that was up has gone. */
+  lineGone(connection: Logical, isFlap: boolean): void;
   /** Asks anew for a packet's line, once the machine's step is over. */
   redemand(connection: Logical, why: string): void;
 }
@@ -56,7 +58,8 @@ export class Logical implements ConnectionDuties {
   hangingUp: LinkEnd | undefined;
   private readonly actor: Actor<typeof connectionMachine>;
   private facts: Partial<Connection> = {};
-  private plan: AddressPlan | undefined;
+  /** Since when packets have passed on its present lines. */
+  private upSince: number | undefined;
   private isPlacing = false;
   /** A packet began to wait while a line was there, or on its way. */
   private lateDemand: string | undefined;
@@ -86,8 +89,9 @@ export class Logical implements ConnectionDuties {
     return this.host.isCaptured();
   }
 
-  get isSuspended(): boolean {
-    return this.facts.state === 'suspended';
+  /** A packet would make it dial. */
+  get isAsleep(): boolean {
+    return this.actor.getSnapshot().can({ type: 'DEMAND' });
   }
 
   get snapshot(): Connection {
@@ -120,7 +124,7 @@ export class Logical implements ConnectionDuties {
   /** A packet or a person needs its line. */
   wake(type: 'DIAL' | 'DEMAND', wokenBy: string): void {
     const canWake = this.actor.getSnapshot().can({ type });
-    this.lateDemand = !canWake && type === 'DEMAND' ? wokenBy : undefined;
+    if (canWake || type === 'DEMAND') this.lateDemand = canWake ? undefined : wokenBy;
     if (!canWake) return;
     this.wokenBy = wokenBy;
     this.send({ type });
@@ -162,7 +166,8 @@ export class Logical implements ConnectionDuties {
   join(call: Call, login: Login, applicant: Applicant): Placement | LinkEnd {
     const { bundle } = this;
     const others = [...this.calls].filter((other) => other !== call && other.isJoined && !other.isClearing);
-    if (this.hangingUp) return this.hangingUp;
+    const refusal = this.hangingUp ?? call.clearedFor;
+    if (refusal) return refusal;
     if (bundle && others.length > 0) {
       const verdict = bundle.judge(call, applicant, others.length < login.object.maxChannels);
       if (verdict.is === 'refused') return verdict.end;
@@ -170,8 +175,9 @@ export class Logical implements ConnectionDuties {
       if (verdict.is === 'member') return { bundle: bundle.id, thread: bundle.thread };
       for (const other of others) void other.clear(verdict.end);
     }
+    let plan: AddressPlan;
     try {
-      this.plan ??= this.host.addresses.plan(this.id, login.object, !this.givesAddress);
+      plan = this.host.addresses.plan(this.id, login.object, !this.givesAddress);
     } catch (error) {
       return { cause: 'no-address', detail: errorText(error) };
     }
@@ -182,7 +188,7 @@ export class Logical implements ConnectionDuties {
     this.host.bundles.set(this.bundle.id, this);
     call.isJoined = true;
     this.note({ ...call.status, state: 'negotiating', authentication: applicant.authentication, end: undefined });
-    return { bundle: this.bundle.id, thread: this.bundle.thread, plan: this.plan };
+    return { bundle: this.bundle.id, thread: this.bundle.thread, plan };
   }
 
   callConnected(call: Call): void {
@@ -192,6 +198,7 @@ export class Logical implements ConnectionDuties {
 
   callEnded(call: Call, end: ConnectionEnd): void {
     this.calls.delete(call);
+    if (call.units) this.bundle?.callEnded(call, end);
     if (![...this.calls].some(({ isJoined }) => isJoined)) this.loseBundle();
     if (call.units || call.status.direction === 'incoming') this.checkLines(end);
   }
@@ -199,14 +206,13 @@ export class Logical implements ConnectionDuties {
   // Its bundle
 
   up({ local, remote, dns, encryption, compression, mtu, hasIpv6 }: Network): void {
-    const { bundle, login, plan, host } = this;
-    if (!bundle || !login || !plan || this.hangingUp) return;
+    const { bundle, login, host } = this;
+    if (!bundle || !login || [...this.calls].every(({ isClearing }) => isClearing)) return;
     const remoteAddress = formatAddress(remote);
     if (this.givesAddress && !host.addresses.confirm(this.id, remote)) {
       return void this.hangUp({ cause: 'no-address', detail: `the caller wants ${remoteAddress}, which is taken` });
     }
-    // After a short hold it asks for the address that it had, whichever side dials.
-    this.plan = { ...plan, local };
+    host.addresses.noteLocal(this.id, local);
     const addresses = { local, remote, dns, hasIpv6 };
     this.port?.update(addresses);
     this.port ??= host.plane.open(this.id, login, addresses);
@@ -222,6 +228,7 @@ export class Logical implements ConnectionDuties {
     });
     if (bundle.port) return;
     this.lateDemand = undefined;
+    this.upSince ??= host.context.stage.clock.now();
     bundle.carry(this.port, mtu);
     this.send({ type: 'UP' });
     this.settle('up');
@@ -262,7 +269,7 @@ export class Logical implements ConnectionDuties {
 
   adjustBandwidth(): void {
     const { login, bundle } = this;
-    if (!login || !bundle?.isOursToChange) return;
+    if (!login || !bundle?.isOursToChange || !this.host.current(login)) return;
     const links = [...this.calls].filter(({ isClearing }) => !isClearing);
     const wanted = bundle.channelsWanted(login, links.length);
     if (this.isPlacing || !links.every(({ isJoined }) => isJoined)) return;
@@ -301,14 +308,18 @@ export class Logical implements ConnectionDuties {
         .catch((error: unknown) => ({ ...NO_CALL, detail: errorText(error) }));
       this.isPlacing = false;
     }
-    if (count > 0) this.checkLines(end ?? this.facts.end ?? NO_CALL);
+    if (count > 0 && (end || this.calls.size === 0)) this.checkLines(end ?? this.facts.end ?? NO_CALL);
   }
 
   private checkLines(end: ConnectionEnd): void {
     if (!this.bundle) this.note({ end });
     if (this.calls.size > 0 || this.isPlacing) return;
+    const { upSince, host } = this;
+    const hasFlapped = upSince !== undefined && isFlap(end, host.context.stage.clock.now() - upSince);
+    this.upSince = undefined;
+    if (upSince !== undefined) host.lineGone(this, hasFlapped);
     this.reconfigure();
-    this.send({ type: 'LINES_GONE', mayPass: mayPass(end), isFarewell: isFarewell(end) });
+    this.send({ type: 'LINES_GONE', mayPass: mayPass(end), isFarewell: isFarewell(end), isFlap: hasFlapped });
   }
 
   private loseBundle(): void {

@@ -19,6 +19,9 @@ const LASTING_CAUSES: readonly (number | undefined)[] = [
 /** The line went, and neither side has said anything against the other. */
 const LINE_CAUSES: readonly string[] = ['line-lost', 'timeout', 'echo-timeout', 'crashed', 'no-channel', 'not-needed'];
 
+/** A line that goes sooner than this counts as a call that failed, since calling again at once would cost as much. */
+const STEADY_AFTER = 30_000;
+
 export function policyOf(login: Login | undefined): ConnectionPolicy {
   const { shortHold = 0, logicalTimeout = 0, maxChannels = 1, loadSeconds = 0 } = login?.object ?? {};
   const target = login?.type === 'targets' ? login.object : undefined;
@@ -41,5 +44,11 @@ export function mayPass({ cause, reason, peerText = '' }: ConnectionEnd): boolea
 /** Another PPP stack gives no reason that we know, so its Terminate-Request is taken for a short hold. */
 export function isFarewell({ cause, peerText }: ConnectionEnd): boolean {
   if (cause === 'peer-request') return peerText === 'local-request' || peerText === 'authentication-failed';
-  return !LINE_CAUSES.includes(cause) && cause !== 'short-hold' && cause !== 'budget-spent';
+  // The last call to go may be a further channel that could not be had.
+  return ![...LINE_CAUSES, 'short-hold', 'budget-spent', 'call-failed'].includes(cause);
+}
+
+/** Whether a line went soon after it came up, and not because it was idle or hung up here. */
+export function isFlap({ cause, peerText }: ConnectionEnd, upFor: number): boolean {
+  return upFor < STEADY_AFTER && cause !== 'local-request' && cause !== 'short-hold' && peerText !== 'short-hold';
 }

@@ -1,23 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { line, OFFICE, town, twoOffices } from './sites.js';
-
-/** An access server at 200, and a client at 100 whose target `server` logs in as alice. */
-async function dialIn({ user, target, product, msn = '100', ...rest } = {}) {
-  const here = town();
-  const server = await here.open({
-    product: { name: 'server', ipAddress: OFFICE, ...product },
-    controllers: [line(2, '200', { channels: 8 })],
-    ipPools: [{ name: 'all', first: '10.2.0.10', last: '10.2.0.20' }],
-    ...rest,
-    users: [{ name: 'alice', inboundPassword: 's3cret', ...user }, ...(rest.users ?? [])],
-  });
-  const client = await here.open({
-    product: { ipAddress: '10.2.0.10' },
-    controllers: [line(1, msn, { channels: 8 })],
-    targets: [{ name: 'server', isdnNumber: '200', outboundUsername: 'alice', outboundPassword: 's3cret', ...target }],
-  });
-  return { ...here, server, client };
-}
+import { readRecords } from '../../../actors/accounting/records.js';
+import { B_PROTOCOLS } from '../../../wire/capi/b-protocol.js';
+import { createMessage, encodeMessage } from '../../../wire/capi/codec.js';
+import { encodeCalledNumber, encodeCallingNumber } from '../../../wire/capi/party.js';
+import { Cip } from '../../../wire/capi/service.js';
+import { ping } from '../../support/ppp.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { dialIn, line, OFFICE, twoOffices } from './sites.js';
 
 describe('caller numbers', () => {
   const product = { enableUserCli: true, countryCode: '49', areaCode: '30' };
@@ -32,6 +21,28 @@ describe('caller numbers', () => {
     const { client, server } = await dialIn({ product, clis, msn });
     await expect(client.dial('server')).rejects.toThrow('call rejected');
     expect(server.logged('call rejected')).toMatchObject([{ number: msn, why: 'its number is not known' }]);
+  });
+
+  test.each([
+    ['national', '301234', 'alice'],
+    ['national', '0301234', 'alice'],
+    ['international', '49301234', 'alice'],
+    ['unknown', '301234', undefined],
+    ['national', '1234', undefined],
+  ])('the %s number %s belongs to %s', async (type, digits, peer) => {
+    const { client, server, run, until } = await dialIn({ product, clis, user: { callback: true } });
+    const application = await until(client.capi.register({ onMessage() {} }));
+    const request = createMessage('CONNECT_REQ', {
+      applId: application.id,
+      address: 1,
+      CIPValue: Cip.DATA,
+      BProtocol: B_PROTOCOLS.hdlc,
+      CalledPartyNumber: encodeCalledNumber('200'),
+      CallingPartyNumber: encodeCallingNumber({ type, digits }),
+    });
+    application.putMessage(encodeMessage(request));
+    await run(1000);
+    expect(server.logged('call rejected').map((fields) => fields.peer)).toEqual([peer]);
   });
 
   test("another user's number does not do, until it is changed", async () => {
@@ -76,6 +87,26 @@ describe('callback', () => {
     expect(server.router.connections()).toMatchObject([
       { peer: 'alice', direction: 'outgoing', state: 'up', authentication: 'chap', remoteAddress: '10.2.0.10' },
     ]);
+  });
+
+  test('hosts that share a user are each called back at their own number', async () => {
+    const clis = ['100', '300'].map((number) => ({ number, user: 'alice' }));
+    const back = { inboundAuthentication: 'chap', inboundPassword: 'back' };
+    const { client, server, run, open } = await dialIn({
+      user: { callback: true, outboundPassword: 'back' },
+      target: back,
+      clis,
+    });
+    const other = await open({
+      product: { ipAddress: '10.2.0.11' },
+      controllers: [line(3, '300')],
+      targets: [{ name: 'server', isdnNumber: '200', outboundUsername: 'alice', outboundPassword: 's3cret', ...back }],
+    });
+    for (const host of [client, other]) {
+      await host.dial('server').catch(() => {});
+      await run(5000);
+    }
+    expect(server.router.connections()).toMatchObject(clis.map(({ number }) => ({ number, state: 'up' })));
   });
 
   test('two sites that both call back come to rest', async () => {
@@ -144,4 +175,23 @@ test.each([
   await client.dial('server').catch(() => {});
   await run(1000);
   expect(server.router.connections().map(({ authentication }) => authentication)).toEqual(isAccepted ? ['eapMd5'] : []);
+});
+
+test("each call's record has the bytes of its own frames", async () => {
+  const stateDir = scratchFolder();
+  const { client, server, run, until } = await dialIn({ user: { shortHold: 10 }, options: { stateDir } });
+  const counts = [];
+  server.router.on('frame', (frame, direction) => {
+    counts.at(-1)[direction === 'sent' ? 'bytesSent' : 'bytesReceived'] += frame.length;
+  });
+  for (const size of [1000, 8]) {
+    counts.push({ peer: 'alice', connection: 1, bytesSent: 0, bytesReceived: 0 });
+    await client.dial('server');
+    client.router.send(ping('10.2.0.10', '10.9.0.1', new Uint8Array(size)), client.first().id);
+    await run(20_000);
+  }
+  await until(server.close());
+  const { records } = await readRecords(stateDir);
+  expect(records).toMatchObject(counts);
+  expect(records[0].bytesReceived - records[1].bytesReceived).toBeGreaterThan(900);
 });

@@ -87,3 +87,24 @@ export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
     branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')]), branch.options),
   };
 }
+
+/** An access server at 200, and a client at 100 whose target `server` logs in as alice. */
+export async function dialIn({ user, target, product, msn = '100', options, ...rest } = {}) {
+  const here = town();
+  const server = await here.open(
+    {
+      product: { name: 'server', ipAddress: OFFICE, ...product },
+      controllers: [line(2, '200', { channels: 8 })],
+      ipPools: [{ name: 'all', first: '10.2.0.10', last: '10.2.0.20' }],
+      ...rest,
+      users: [{ name: 'alice', inboundPassword: 's3cret', ...user }, ...(rest.users ?? [])],
+    },
+    options,
+  );
+  const client = await here.open({
+    product: { ipAddress: '10.2.0.10' },
+    controllers: [line(1, msn, { channels: 8 })],
+    targets: [{ name: 'server', isdnNumber: '200', outboundUsername: 'alice', outboundPassword: 's3cret', ...target }],
+  });
+  return { ...here, server, client };
+}
