@@ -1,6 +1,6 @@
 // The Encryption Control Protocol (RFC 1968), as a layer that all network packets must pass.
 
-import { concat, EMPTY, equalBytes } from '../../../wire/bytes.js';
+import { EMPTY, equalBytes } from '../../../wire/bytes.js';
 import { DATAGRAM_OVERHEAD } from '../../../wire/crypto/datagram.js';
 import { callerFirst, digest } from '../../../wire/crypto/keys.js';
 import { encodePacket, parsePacket } from '../../../wire/ppp/control.js';
@@ -29,7 +29,7 @@ export interface EncryptionUser extends Pick<LinkHost, 'progress'> {
   terms(): Omit<Terms, 'peer'> | undefined;
 }
 
-/** It knows only a `Port`, and offers one, so it does not care what is below or above it. */
+/** It knows only a `Port`, and offers one, so it does not care what is below or above it. It comes up once. */
 export class EncryptionLayer implements UpperLayer {
   readonly dropped: DropCounts = { altered: 0, replayed: 0, cleartext: 0 };
   /** For the layer above. */
@@ -37,15 +37,12 @@ export class EncryptionLayer implements UpperLayer {
   private path: 'shut' | 'clear' | 'encrypted' = 'shut';
   /** Set while the layer below is up. */
   private identity: Identity | undefined;
-  /** The smallest key that we take. A link that has been encrypted never again settles for less. */
+  /** The smallest key that we take. */
   private demand: KeySize | undefined;
-  private attained: KeySize | undefined;
   private ecp: ControlProtocol | undefined;
   private isEcpOpen = false;
   /** Outlives a renegotiation of ECP, which anyone on the line can cause. */
   private session: Session | undefined;
-  /** The peer may be ready before we are. Keeping its latest ECP or IPCP packet saves it a Restart time. */
-  private early: Frame | undefined;
 
   constructor(
     private readonly below: Port,
@@ -67,20 +64,16 @@ export class EncryptionLayer implements UpperLayer {
 
   lowerUp(identity: Identity): void {
     this.identity = identity;
-    this.demand = larger(identity.peer.encryption, this.attained);
+    this.demand = identity.peer.encryption;
     if (this.user.terms()) this.startEcp();
-    else if (this.demand) return this.refuse('the peer no longer offers encryption');
+    else if (this.demand) this.refuse('the peer no longer offers encryption');
     else this.openPath(undefined);
-    const { early } = this;
-    this.early = undefined;
-    if (early) this.receive(early);
   }
 
   lowerDown(): void {
     const { identity, session } = this;
     this.identity = undefined;
     this.session = undefined;
-    this.early = undefined;
     session?.end();
     this.shutPath();
     if (identity) this.ecp?.down();
@@ -88,10 +81,7 @@ export class EncryptionLayer implements UpperLayer {
 
   receive(frame: Frame): boolean {
     const { protocol, information } = frame;
-    if (!this.identity) {
-      const isWorthKeeping = protocol === Protocol.ecp || protocol === Protocol.ipcp;
-      if (isWorthKeeping) this.early = { protocol, information: concat(information) };
-    } else if (protocol === Protocol.ecp && this.user.terms()) {
+    if (protocol === Protocol.ecp && this.user.terms()) {
       const packet = parsePacket(information);
       if (packet) this.ecp?.receive(packet);
     } else if (this.path === 'clear') return this.user.above().receive(frame);
@@ -125,10 +115,8 @@ export class EncryptionLayer implements UpperLayer {
   }
 
   private startEcp(): void {
-    if (!this.ecp) {
-      this.ecp = this.createEcp();
-      this.ecp.open();
-    }
+    this.ecp = this.createEcp();
+    this.ecp.open();
     this.ecp.up();
   }
 
@@ -168,7 +156,6 @@ export class EncryptionLayer implements UpperLayer {
     if (session) return;
 
     const confirmed = (): void => {
-      this.attained = keySize;
       user.progress({ step: 'encrypted', keySize });
       if (this.isEcpOpen) this.openPath(keySize);
     };

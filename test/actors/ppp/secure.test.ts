@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { AsyncDeframer, frameAsync } from '../../../wire/hdlc.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
+import { MULTILINK } from '../../../wire/multilink/fragment.js';
 import { encodeFrame, Protocol, parseFrame } from '../../../wire/ppp/frame.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
@@ -121,6 +122,77 @@ test('altered, replayed and clear frames are dropped, and counted in the connect
   );
   expect(replies).toEqual([2, 3]);
   expect(branch.logged('connection ended')[0]).not.toHaveProperty('altered');
+});
+
+test('a suspended connection sleeps through a change of keys, refuses a weaker caller, and wakes with new keys', async () => {
+  const { ours, theirs } = await pair();
+  const tap = await tappedLine(() => sites.line);
+  const sites = await twoSites({
+    branch: {
+      ...certified(ours, theirs, { shortHold: 2, outboundUsername: 'branch', outboundPassword: 'p' }),
+      line: tap.path,
+    },
+    office: certified(theirs, ours, { shortHold: 600, inboundAuthentication: 'chap', inboundPassword: 'p' }),
+  });
+  const { branch, office } = sites;
+  const oldFrames = [];
+  const isEncrypted = (frame) => parseFrame(frame).protocol === Protocol.encrypted;
+  tap.meddle = (frame) => (isEncrypted(frame) && oldFrames.push(frame), [frame]);
+  await branch.router.dial('office');
+  const connections = () => [branch, office].flatMap(({ router }) => router.connections());
+  const asleep = [1, 1].map((id) => ({ id, state: 'suspended', encryption: 256 }));
+  await soon(() => expect(connections()).toMatchObject(asleep));
+
+  branch.router.rekey();
+  office.router.rekey();
+  await branch.config.import({ targets: [{ name: 'plain', outboundUsername: 'branch', outboundPassword: 'p' }] });
+  await expect(branch.router.dial('plain')).rejects.toThrow('encryption-refused');
+  await soon(() => expect(connections()).toMatchObject(asleep));
+  expect(branch.logged('dialling').map(({ peer }) => peer)).toEqual(['office', 'plain']);
+
+  // Under the old key this frame would pass, or count as replayed.
+  await branch.config.import({ targets: [{ name: 'office', shortHold: 600 }] });
+  tap.meddle = (frame) => [frame];
+  expect(await branch.router.dial('office')).toMatchObject({ id: 1, encryption: 256 });
+  await pingOffice(sites);
+  tap.meddle = (frame) => [...oldFrames.splice(0).slice(-1), frame];
+  await pingOffice(sites, 2);
+  await soon(() =>
+    expect(office.router.connections()).toMatchObject([{ id: 1, dropped: { altered: 1, replayed: 0 } }]),
+  );
+});
+
+test('an encrypted bundle uses both its lines and changes keys, and takes no link that has only a password', async () => {
+  const { ours, theirs } = await pair();
+  const login = { outboundUsername: 'branch', outboundPassword: 'p', maxChannels: 3 };
+  const sites = await twoSites({
+    branch: certified(ours, theirs, { ...login, minChannels: 2 }),
+    office: certified(theirs, ours, { inboundAuthentication: 'chap', inboundPassword: 'p', maxChannels: 3 }),
+  });
+  const { branch, office } = sites;
+  await Promise.all([branch, office].map(({ config }) => config.import({ controllers: [{ number: 1, channels: 3 }] })));
+  const frames = [];
+  branch.router.on('frame', (frame) => frames.push(frame));
+  await soon(() => branch.router.dial('office'));
+  const bundled = [{ state: 'up', encryption: 256, links: [{}, {}] }];
+  await soon(() => expect(office.router.connections()).toMatchObject(bundled));
+  const steps = [];
+  branch.router.on('progress', (_, { step }) => steps.push(step));
+  branch.router.rekey();
+  await soon(() => expect(steps).toContain('key-changed'));
+  const replied = once(branch.router, 'packet');
+  const data = new Uint8Array(Buffer.alloc(1400, MARK));
+  branch.router.send(ping('192.0.2.10', '192.0.2.1', data));
+  expect(parseEcho((await replied)[0]).data).toEqual(data);
+  expect(
+    Math.max(...frames.filter((frame) => parseFrame(frame).protocol === MULTILINK).map(({ length }) => length)),
+  ).toSatisfy((longest) => longest > 600 && longest < 1000);
+  expect(Buffer.concat(frames).includes(MARK)).toBe(false);
+
+  // It comes from the same runtime, so it has the bundle's endpoint discriminator.
+  await branch.config.import({ targets: [{ name: 'plain', ...login }] });
+  await expect(branch.router.dial('plain')).rejects.toThrow('encryption-refused');
+  await soon(() => expect(office.router.connections()).toMatchObject(bundled));
 });
 
 test('a certificate is forgotten once, when the last connection that needs it has ended', async () => {
