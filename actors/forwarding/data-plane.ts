@@ -64,6 +64,10 @@ export class DataPlane {
     const { topology } = forwarder;
     const { clock } = this.stage;
     const isOpen = (): boolean => topology.links.get(id) === port;
+    const rearrange = (change: () => void): void => {
+      const prefixes = topology.track(port, change);
+      forwarder.network?.update(prefixes);
+    };
     const port: Port & Link = {
       id,
       hop: topology.hopFor(login),
@@ -83,9 +87,10 @@ export class DataPlane {
       },
       update(changed) {
         if (!isOpen()) return;
-        port.addresses = changed;
-        topology.refresh(port);
-        forwarder.network?.update();
+        rearrange(() => {
+          port.addresses = changed;
+          topology.refresh(port);
+        });
         forwarder.flush(port);
       },
       receive(packet) {
@@ -94,13 +99,10 @@ export class DataPlane {
         forwarder.fromPeer(packet, port);
       },
       close() {
-        if (!isOpen()) return;
-        topology.detach(port);
-        forwarder.network?.update();
+        if (isOpen()) rearrange(() => topology.detach(port));
       },
     };
-    topology.attach(port);
-    forwarder.network?.update();
+    rearrange(() => topology.attach(port));
     return port;
   }
 
@@ -138,7 +140,7 @@ export class DataPlane {
   private async createInterface(name: string): Promise<void> {
     const { forwarder } = this;
     forwarder.network = new HostNetwork(name, this.stage, {
-      plan: () => forwarder.topology.hostPlan,
+      plan: (prefixes) => forwarder.topology.hostPlan(prefixes),
       receive: (packet) => forwarder.fromHost(packet),
       lost: () => {
         this.stage.log('warn', 'the TUN interface was removed; creating it anew', { interface: name });

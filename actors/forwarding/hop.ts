@@ -38,6 +38,8 @@ export interface HopRoute extends Route {
 /** Where a route leads: a target, whether connected or not, or one connection of a user. */
 export class Hop {
   readonly links: Link[] = [];
+  /** Those that a target has whether it is connected or not. */
+  routes: readonly HopRoute[] = [];
   names: ExclusiveNames | undefined;
   private ipv6Prefix: Prefix | undefined;
 

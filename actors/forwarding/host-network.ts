@@ -24,7 +24,8 @@ export interface HostPlan {
 }
 
 export interface HostNetworkUser {
-  plan(): HostPlan;
+  /** With `prefixes`, only the routes to those. */
+  plan(prefixes?: readonly Prefix[]): HostPlan;
   receive(packet: Uint8Array): void;
   lost(): void;
 }
@@ -32,9 +33,11 @@ export interface HostNetworkUser {
 /** A TUN interface, whose addresses and routes iproute2 keeps as planned. */
 export class HostNetwork {
   private readonly tun: Tun;
-  /** What the kernel has, as `ip` takes it. */
+  /** What the kernel has, as `ip` takes it. The routes are by prefix. */
   private addresses = new Set<string>();
-  private routes = new Set<string>();
+  private readonly routes = new Map<string, string>();
+  /** Whose routes are yet to be compared with the plan; undefined for all. */
+  private touched: Prefix[] | undefined;
   private otherRoutes = new RouteTable<Route>();
   /** Packets for the kernel wait while it is being told, since their replies may need a new route. */
   private held: Uint8Array[] | undefined;
@@ -72,8 +75,9 @@ export class HostNetwork {
     return !!other && (other.prefix.length > length || (other.prefix.length === length && other.metric < METRIC));
   }
 
-  /** The plan has changed. Changes that come while `ip` runs are made together. */
-  update(): void {
+  /** The plan has changed, for these prefixes or for any. Changes that come while `ip` runs are made together. */
+  update(prefixes?: readonly Prefix[]): void {
+    this.touched = prefixes && this.touched?.concat(prefixes);
     if (this.isStale) return;
     this.isStale = true;
     const held: Uint8Array[] = [];
@@ -112,25 +116,34 @@ export class HostNetwork {
 
   /** Adds before it removes, so that no packet takes another way meanwhile. */
   private async apply(): Promise<void> {
-    const plan = this.user.plan();
+    const { touched } = this;
+    this.touched = [];
+    const plan = this.user.plan(touched);
     const on = `dev ${this.name}`;
     const addresses = new Set(plan.addresses.map((address) => `${formatPrefix(prefixOf(address))} ${on}`));
-    const routes = new Set(
-      plan.routes.map(({ prefix, source }) => {
-        return `${formatPrefix(prefix)} ${on} metric ${METRIC}${source === undefined ? '' : ` src ${formatAddress(source)}`}`;
-      }),
-    );
+    const [before, routes] = [new Set<string>(), new Set<string>()];
+    for (const key of touched?.map(formatPrefix) ?? [...this.routes.keys()]) {
+      const route = this.routes.get(key);
+      if (route) before.add(route);
+      this.routes.delete(key);
+    }
+    for (const { prefix, source } of plan.routes) {
+      const key = formatPrefix(prefix);
+      const route = `${key} ${on} metric ${METRIC}${source === undefined ? '' : ` src ${formatAddress(source)}`}`;
+      routes.add(route);
+      this.routes.set(key, route);
+    }
     const commands = [
       ...missing('address add', addresses, this.addresses),
-      ...missing('route append', routes, this.routes),
-      ...missing('route delete', this.routes, routes),
+      ...missing('route append', routes, before),
+      ...missing('route delete', before, routes),
       ...missing('address delete', this.addresses, addresses),
     ];
     // With an interface's last IPv4 address, the kernel removes its IPv4 routes.
     if ([...this.addresses].some(isIpv4) && ![...addresses].some(isIpv4)) {
-      commands.push(...[...routes].filter(isIpv4).map((route) => `route append ${route}`));
+      for (const route of this.routes.values()) if (isIpv4(route)) commands.push(`route append ${route}`);
     }
-    [this.addresses, this.routes] = [addresses, routes];
+    this.addresses = addresses;
     if (commands.length > 0) await ip(['-force', '-batch', '-'], `${commands.join('\n')}\n`);
   }
 

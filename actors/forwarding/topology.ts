@@ -38,21 +38,24 @@ export class Topology {
     return new Set([...this.targets.values(), ...[...this.links.values()].map(({ hop }) => hop)]);
   }
 
-  get hostPlan(): HostPlan {
-    const own = this.settings.addresses.find((address) => typeof address === 'number');
-    const localOf = ({ link, target }: Hop): number | undefined =>
-      link?.addresses.local ?? parseAddress(target?.localIpAddress ?? '');
-    const locals = [...this.hops].flatMap((hop) => localOf(hop) ?? []);
-    // Behind masquerading the host keeps its own address, which outlasts the link's.
-    const sourceOf = (hop: Hop): number | undefined =>
-      hop.target?.masquerading ? (own ?? localOf(hop)) : (localOf(hop) ?? own);
+  /** With `prefixes`, it has only the routes to those. */
+  hostPlan(prefixes?: readonly Prefix[]): HostPlan {
     return {
-      addresses: [...this.settings.addresses, ...locals],
-      routes: this.routes.winners().map(({ prefix, hop }) => ({
+      addresses: [...this.settings.addresses, ...[...this.hops].flatMap((hop) => localOf(hop) ?? [])],
+      routes: this.routes.winners(prefixes).map(({ prefix, hop }) => ({
         prefix,
-        source: typeof prefix.first === 'number' ? sourceOf(hop) : undefined,
+        source: typeof prefix.first === 'number' ? this.sourceOf(hop) : undefined,
       })),
     };
+  }
+
+  /** Makes a change to one link, and gives the prefixes whose routes in the host's plan it may have touched. */
+  track(link: Link, change: () => void): Prefix[] {
+    const { hop, routes: before } = link;
+    const source = this.sourceOf(hop);
+    change();
+    const moved = source === this.sourceOf(hop) ? [] : [hop, ...hop.links].flatMap(({ routes }) => routes);
+    return [...before, ...link.routes, ...moved].map(({ prefix }) => prefix);
   }
 
   /** The target whose DNS servers alone may answer this packet, if it is such a query. */
@@ -113,6 +116,12 @@ export class Topology {
     if (!hop.link) this.keeper.abandon(hop);
   }
 
+  /** Behind masquerading the host keeps its own address, which outlasts the link's. */
+  private sourceOf(hop: Hop): number | undefined {
+    const own = this.settings.addresses.find((address) => typeof address === 'number');
+    return hop.target?.masquerading ? (own ?? localOf(hop)) : (localOf(hop) ?? own);
+  }
+
   private setRoutes(link: Link, routes: readonly HopRoute[]): void {
     for (const route of link.routes) this.routes.remove(route);
     link.routes = routes;
@@ -130,16 +139,20 @@ export class Topology {
       hop.configure(login);
       this.targets.set(object.id, hop);
       const networks = hop.isSingleHost ? [] : (wanRoutes.get(object.name) ?? []);
-      const routes = [
+      hop.routes = [
         ...routesTo(hop, METRIC.peer, [parsePrefix(object.ipAddress ?? ''), parsePrefix(object.ipv6Prefix ?? '')]),
         ...networks.flatMap(({ route, metric }) => routesTo(hop, metric, [parsePrefix(route)])),
         ...(object.useIpGateway === 'always' ? defaultRoutes(hop, METRIC.gateway) : []),
       ];
-      for (const route of routes) this.routes.add(route);
+      for (const route of hop.routes) this.routes.add(route);
     }
     this.resolvers = [...this.targets.values()].filter(({ names }) => names);
     for (const [id, hop] of before) if (!this.targets.has(id) && !hop.link) this.keeper.abandon(hop);
   }
+}
+
+function localOf({ link, target }: Hop): number | undefined {
+  return link?.addresses.local ?? parseAddress(target?.localIpAddress ?? '');
 }
 
 function routesTo(hop: Hop, metric: number, prefixes: readonly (Prefix | undefined)[]): HopRoute[] {

@@ -72,8 +72,13 @@ export class RouteTable<R extends Route> {
     return undefined;
   }
 
-  /** The route that wins for each network. */
-  winners(): R[] {
+  /** The route that wins for each network, or for each of these that has one. */
+  winners(prefixes?: readonly Prefix[]): R[] {
+    const winnerFor = ({ first, length }: Prefix): R | undefined =>
+      this.levelsOf(first)
+        .find((level) => level.length === length)
+        ?.best.get(keyOf(first, length));
+    if (prefixes) return prefixes.flatMap((prefix) => winnerFor(prefix) ?? []);
     return [...this.ipv4, ...this.ipv6].flatMap(({ best }) => [...best.values()]);
   }
 
