@@ -14,6 +14,12 @@ interface Level<R> {
   readonly best: Map<Address, R>;
 }
 
+/** IPv4 prefixes of at least this length lie within one block of addresses. */
+const BLOCK_BITS = 16;
+
+const blockOf = (address: number): number => address >>> (32 - BLOCK_BITS);
+const bitFor = (length: number): number => 1 << (length - BLOCK_BITS);
+
 /** Signed, because V8 hashes small integers far faster than other numbers. */
 function keyOf(address: Address, length: number): Address {
   const network = networkOf(address, length);
@@ -31,10 +37,12 @@ function setRivals<R>({ networks, best }: Level<R>, key: Address, rivals: R[]): 
   }
 }
 
-/** Finds the longest prefix, then the lowest metric, then the oldest route, with one look-up per length in use. */
+/** Finds the longest prefix, then the lowest metric, then the oldest route, with at most one look-up per length. */
 export class RouteTable<R extends Route> {
   private readonly ipv4: Level<R>[] = [];
   private readonly ipv6: Level<R>[] = [];
+  /** For each block, the lengths that its routes have had. A bit that outlasts its route costs only a look-up. */
+  private readonly lengthsIn = new Int32Array(2 ** BLOCK_BITS);
   size = 0;
 
   add(route: R): void {
@@ -49,6 +57,9 @@ export class RouteTable<R extends Route> {
     const key = keyOf(first, length);
     const rivals = [...(level.networks.get(key) ?? []), route].sort((a, b) => a.metric - b.metric);
     setRivals(level, key, rivals);
+    if (typeof first === 'number' && length >= BLOCK_BITS) {
+      this.lengthsIn[blockOf(first)] = this.lengthsAround(first) | bitFor(length);
+    }
     this.size++;
   }
 
@@ -65,7 +76,9 @@ export class RouteTable<R extends Route> {
   }
 
   find(address: Address): R | undefined {
+    const lengths = typeof address === 'number' ? this.lengthsAround(address) : undefined;
     for (const { length, best } of this.levelsOf(address)) {
+      if (lengths !== undefined && length >= BLOCK_BITS && !(lengths & bitFor(length))) continue;
       const route = best.get(keyOf(address, length));
       if (route) return route;
     }
@@ -80,6 +93,10 @@ export class RouteTable<R extends Route> {
         ?.best.get(keyOf(first, length));
     if (prefixes) return prefixes.flatMap((prefix) => winnerFor(prefix) ?? []);
     return [...this.ipv4, ...this.ipv6].flatMap(({ best }) => [...best.values()]);
+  }
+
+  private lengthsAround(address: number): number {
+    return this.lengthsIn[blockOf(address)] ?? 0;
   }
 
   private levelsOf(address: Address): Level<R>[] {

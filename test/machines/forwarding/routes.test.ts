@@ -15,7 +15,10 @@ test('the table agrees with a search of all routes, while they come and go', () 
     const first = address();
     if (below(60) < routes.length) table.remove(routes.splice(below(routes.length), 1)[0]);
     else {
-      routes.push({ prefix: prefixOf(first, pick([0, 1, 2, 16, 31, prefixOf(first).length])), metric: below(3) });
+      routes.push({
+        prefix: prefixOf(first, pick([0, 1, 2, 15, 16, 17, 31, prefixOf(first).length])),
+        metric: below(3),
+      });
       table.add(routes.at(-1));
     }
     const wanted = address();
@@ -23,6 +26,7 @@ test('the table agrees with a search of all routes, while they come and go', () 
       .filter(({ prefix }) => contains(prefix, wanted))
       .sort((a, b) => b.prefix.length - a.prefix.length || a.metric - b.metric);
     expect(table.find(wanted)).toBe(best);
+    if (best) expect(table.winners([best.prefix, prefixOf(wanted, 9)])).toEqual([best]);
   }
   expect(table.size).toBe(routes.length);
 });
