@@ -232,7 +232,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   private loseWorker(worker: number): void {
     const end = { cause: 'crashed', detail: `worker ${worker} died` } as const;
     const reason = reasonFor(Cause.TEMPORARY_FAILURE);
-    for (const call of [...this.board.calls.values()]) {
+    for (const call of this.board.calls.values()) {
       if (call.status.worker === worker) this.endCall(call, { ...end, reason }, { sent: 0, received: 0 });
       else if (call.isJoined && call.owner.bundle?.thread === worker) void call.clear(end);
     }

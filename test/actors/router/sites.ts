@@ -31,7 +31,7 @@ export function town() {
     return Object.assign(runtime, {
       ends: endsOf(runtime),
       replies,
-      call: runtime.dial,
+      call: runtime.dial.bind(runtime),
       ping: (to, sequence = 1, size = 8) =>
         router.send(ping(config.product.ipAddress, to, new Uint8Array(size), sequence)),
       states: () => router.connections().map(({ state }) => state),
@@ -54,7 +54,7 @@ export function town() {
 export const BRANCH = '10.1.0.1';
 export const OFFICE = '10.2.0.1';
 
-function site(name, ipAddress, other, { product, peer, options: _, ...rest }, controllers) {
+function site(name, ipAddress, other, { product, peer, ...rest }, controllers) {
   return {
     product: { name, ipAddress, ...product },
     controllers,
@@ -83,8 +83,8 @@ export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
   ];
   return {
     ...here,
-    office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')]), office.options),
-    branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')]), branch.options),
+    office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')])),
+    branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')])),
   };
 }
 

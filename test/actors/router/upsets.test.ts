@@ -90,16 +90,16 @@ describe('races', () => {
   });
 
   test('a caller who is hung up on just as it has logged in does not wake its connection', async () => {
-    const { branch, office, run } = await twoOffices({ both: { shortHold: 10 } });
-    await branch.dial('office');
+    const { client, server, run } = await dialIn({ user: { shortHold: 10 } });
+    await client.dial('server');
     await run(20_000);
     const ended = [];
-    office.router.on('progress', ({ id }, { step }) => {
-      if (step === 'authenticated') void office.router.hangUp(id).then(() => ended.push(id));
+    server.router.on('progress', ({ id }, { step }) => {
+      if (step === 'authenticated') void server.router.hangUp(id).then(() => ended.push(id));
     });
-    branch.ping(OFFICE);
+    await client.dial('server').catch(() => {});
     await run(5000);
-    expect([ended, office.states()]).toEqual([[2], ['suspended']]);
+    expect([ended, server.states()]).toEqual([[2], ['suspended']]);
   });
 
   test('a target that is dialled while its old connection ends gets one new one', async () => {
