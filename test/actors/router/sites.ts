@@ -76,15 +76,18 @@ function site(name, ipAddress, other, { product, peer, ...rest }, controllers) {
 /** The branch (number 100) and the office (200), each a target of the other. `peer` is what it sets for that target. */
 export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
   const here = town();
-  const settings = (own) => ({ ...own, peer: { ...both, ...own.peer } });
+  const settings = (own) => {
+    const { options: _options, ...rest } = own;
+    return { ...rest, peer: { ...both, ...own.peer } };
+  };
   const [toOffice, toBranch] = [
     { name: 'office', isdnNumber: '200', ipAddress: OFFICE },
     { name: 'branch', isdnNumber: '100', ipAddress: BRANCH },
   ];
   return {
     ...here,
-    office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')])),
-    branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')])),
+    office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')]), office.options),
+    branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')]), branch.options),
   };
 }
 
