@@ -76,7 +76,10 @@ function site(name, ipAddress, other, { product, peer, ...rest }, controllers) {
 /** The branch (number 100) and the office (200), each a target of the other. `peer` is what it sets for that target. */
 export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
   const here = town();
-  const settings = (own) => ({ ...own, peer: { ...both, ...own.peer } });
+  const settings = (own) => {
+    const { options: _options, ...rest } = own;
+    return { ...rest, peer: { ...both, ...own.peer } };
+  };
   const [toOffice, toBranch] = [
     { name: 'office', isdnNumber: '200', ipAddress: OFFICE },
     { name: 'branch', isdnNumber: '100', ipAddress: BRANCH },
@@ -86,4 +89,25 @@ export async function twoOffices({ both = {}, branch = {}, office = {} } = {}) {
     office: await here.open(site('office', OFFICE, toBranch, settings(office), [line(2, '200')])),
     branch: await here.open(site('branch', BRANCH, toOffice, settings(branch), [line(1, '100')])),
   };
+}
+
+/** An access server at 200, and a client at 100 whose target `server` logs in as alice. */
+export async function dialIn({ user, target, product, msn = '100', options, ...rest } = {}) {
+  const here = town();
+  const server = await here.open(
+    {
+      product: { name: 'server', ipAddress: OFFICE, ...product },
+      controllers: [line(2, '200', { channels: 8 })],
+      ipPools: [{ name: 'all', first: '10.2.0.10', last: '10.2.0.20' }],
+      ...rest,
+      users: [{ name: 'alice', inboundPassword: 's3cret', ...user }, ...(rest.users ?? [])],
+    },
+    options,
+  );
+  const client = await here.open({
+    product: { ipAddress: '10.2.0.10' },
+    controllers: [line(1, msn, { channels: 8 })],
+    targets: [{ name: 'server', isdnNumber: '200', outboundUsername: 'alice', outboundPassword: 's3cret', ...target }],
+  });
+  return { ...here, server, client };
 }
