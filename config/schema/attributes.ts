@@ -109,6 +109,11 @@ export const controller = {
   peer: attribute(212, endpoint, 'Where the driver places calls.'),
   options: attribute(213, driverOptions, "Settings for a user's driver. They do not count as secrets."),
   adslController: attribute(214, boolean, 'It is an ADSL line.', { ...storedOff, nwName: 'ADSLController' }),
+  sipTransport: attribute(220, oneOf('SIPTransport', { udp: 0, tcp: 1 }), 'SIP: how it reaches its peer.', {
+    default: 'udp',
+    nwName: 'SIPTransport',
+  }),
+  device: attribute(240, text, 'Adapter: the USB device or the serial port to open.'),
   ...budgets,
 };
 

@@ -162,7 +162,7 @@ export const driverName: ValueType<string> = formatted(
   "a driver's name (letters, digits, - and _), never a path",
   (written) => {
     // The built-in names are an enumeration to those who write them; a user's driver keeps its own spelling.
-    if (/^(virtual|stream)$/i.test(written)) return written.toLowerCase();
+    if (/^(virtual|stream|sip|gigaset|acm|serial|pppoe|remote)$/i.test(written)) return written.toLowerCase();
     return /^[a-z][\w-]{0,63}$/i.test(written) ? written : undefined;
   },
 );
