@@ -1,5 +1,6 @@
 import type { Card } from '../config/schema.js';
 import type { LineTraits } from '../machines/ppp/contract.js';
+import type { BProtocolName } from '../wire/capi/b-protocol.js';
 import type { PartyNumber } from '../wire/capi/party.js';
 import type { CapiDriver, DeviceBasics, DriverLabel, PortBasics } from './driver.js';
 
@@ -54,9 +55,19 @@ export interface CallEvents {
   cleared(cause: number): void;
 }
 
+/** All that a line can carry. The rest is refused with CAPI's info value for it, and is absent from the profile. */
+export interface LineLimits {
+  readonly protocols?: readonly BProtocolName[];
+  /** The services that it can dial, as CIP values. */
+  readonly services?: readonly number[];
+  /** Caps the card's `channels`. */
+  readonly channels?: number;
+}
+
 /** A device that offers only a line. The shared controller builds CAPI on it. */
 export interface Line extends DeviceBasics {
   readonly traits: LineTraits;
+  readonly limits?: LineLimits;
   dial(setup: CallSetup, framing: Framing, events: CallEvents): LineCall;
 }
 

@@ -1,17 +1,11 @@
 import type { X75Settings } from '../../machines/x75/link.js';
 import { u16le } from '../../wire/bytes.js';
-import { B_PROTOCOLS, B1, B2, B3 } from '../../wire/capi/b-protocol.js';
+import { B_PROTOCOLS, B1, B2 } from '../../wire/capi/b-protocol.js';
 import { Info } from '../../wire/capi/info.js';
+import type { Profile } from '../../wire/capi/profile.js';
 import type { BProtocol } from '../../wire/capi/table.js';
 import { parseX75Configuration } from '../../wire/lapb.js';
-import type { Framing } from '../line.js';
-
-/** The protocols that the shared controller runs, as the profile's bit masks. */
-export const SUPPORTED = {
-  b1: (1 << B1.HDLC) | (1 << B1.TRANSPARENT),
-  b2: (1 << B2.X75) | (1 << B2.TRANSPARENT),
-  b3: 1 << B3.TRANSPARENT,
-} as const;
+import type { Framing, Line } from '../line.js';
 
 const CHANNEL_OPERATION = [undefined, 'dte', 'dce'] as const;
 
@@ -20,12 +14,26 @@ export interface ProtocolStack {
   readonly x75?: X75Settings;
 }
 
+export type ProtocolMasks = Pick<Profile, 'b1' | 'b2' | 'b3'>;
+
+/** The protocols that the shared controller runs on a line, as the profile's bit masks. */
+export function supportedOn({ limits }: Line): ProtocolMasks {
+  const stacks = limits?.protocols?.map((name) => B_PROTOCOLS[name]) ?? Object.values(B_PROTOCOLS);
+  const maskOf = (layer: `B${1 | 2 | 3}protocol`): number =>
+    stacks.reduce((mask, stack) => mask | (1 << stack[layer]), 0);
+  return { b1: maskOf('B1protocol'), b2: maskOf('B2protocol'), b3: maskOf('B3protocol') };
+}
+
 /** The stack that an application asks for, or the info value that refuses it. */
-export function chooseStack(asked: BProtocol | null, isCaller: boolean): ProtocolStack | number {
+export function chooseStack(
+  asked: BProtocol | null,
+  isCaller: boolean,
+  supported: ProtocolMasks,
+): ProtocolStack | number {
   const protocol = asked ?? B_PROTOCOLS.x75;
-  if (!isIn(SUPPORTED.b1, protocol.B1protocol)) return Info.B1_UNSUPPORTED;
-  if (!isIn(SUPPORTED.b2, protocol.B2protocol)) return Info.B2_UNSUPPORTED;
-  if (!isIn(SUPPORTED.b3, protocol.B3protocol)) return Info.B3_UNSUPPORTED;
+  if (!isIn(supported.b1, protocol.B1protocol)) return Info.B1_UNSUPPORTED;
+  if (!isIn(supported.b2, protocol.B2protocol)) return Info.B2_UNSUPPORTED;
+  if (!isIn(supported.b3, protocol.B3protocol)) return Info.B3_UNSUPPORTED;
   const framing = protocol.B1protocol === B1.HDLC ? 'hdlc' : 'transparent';
   if (protocol.B2protocol === B2.TRANSPARENT) return { framing };
   if (framing !== 'hdlc') return Info.COMBINATION_UNSUPPORTED;

@@ -6,7 +6,7 @@ import { InfoNumber, matchCip } from '../../wire/capi/service.js';
 import type { Message } from '../../wire/capi/table.js';
 import type { CallEvents, CallSetup, LineCall } from '../line.js';
 import { BChannel } from './b-channel.js';
-import { chooseStack, type ProtocolStack } from './b-protocol.js';
+import { chooseStack, type ProtocolMasks, type ProtocolStack } from './b-protocol.js';
 import { dialledIn, offerOf } from './setup.js';
 import type { Subscriber } from './subscriber.js';
 import { Tones } from './tones.js';
@@ -20,6 +20,7 @@ const PROGRESS = {
 
 export interface CallHost {
   readonly stage: Stage;
+  readonly supported: ProtocolMasks;
   /** The call no longer holds a B channel. */
   channelFreed(call: Call): void;
   /** Every application has answered its DISCONNECT_IND. */
@@ -71,7 +72,7 @@ export class Call implements CallEvents {
 
   connectResponse(subscriber: Subscriber, response: Message<'CONNECT_RESP'>): void {
     if (response.Reject !== Reject.ACCEPT) return this.leave(subscriber, causeOfReject(response.Reject));
-    const stack = chooseStack(response.BProtocol, false);
+    const stack = chooseStack(response.BProtocol, false, this.host.supported);
     if (typeof stack === 'number') return this.leave(subscriber, Cause.INCOMPATIBLE_DESTINATION);
     this.owner = { subscriber, stack, isCaller: false };
     for (const other of this.parties) if (other !== subscriber) this.dismiss(other, Reason.OTHER_APPLICATION);
@@ -89,7 +90,7 @@ export class Call implements CallEvents {
   selectProtocol(subscriber: Subscriber, request: Message<'SELECT_B_PROTOCOL_REQ'>): void {
     const { owner, channel, line } = this;
     if (!owner || !channel || channel.ncci) return subscriber.confirm(request, Info.WRONG_STATE);
-    const stack = chooseStack(request.BProtocol, owner.isCaller);
+    const stack = chooseStack(request.BProtocol, owner.isCaller, this.host.supported);
     if (typeof stack === 'number') return subscriber.confirm(request, stack);
     const isReframed = stack.framing !== owner.stack.framing;
     if (isReframed && !line.call?.setFraming) return subscriber.confirm(request, Info.B1_UNSUPPORTED);

@@ -1,6 +1,7 @@
 import type { Card } from '../../config/schema.js';
 import { errorText, type Stage } from '../../machines/stage.js';
 import { hex } from '../../wire/bytes.js';
+import { B1 } from '../../wire/capi/b-protocol.js';
 import { decodeMessage, refusal } from '../../wire/capi/codec.js';
 import { Facility } from '../../wire/capi/facility.js';
 import { header, isNcci, plciOf } from '../../wire/capi/header.js';
@@ -9,7 +10,7 @@ import { ProfileOption } from '../../wire/capi/profile.js';
 import { type CapiMessage, Command, type Message, Subcommand } from '../../wire/capi/table.js';
 import type { ApplicationLimits, ControllerPort, Device, Identity } from '../driver.js';
 import type { CallEvents, CallSetup, Line, LineCall, LineDriver } from '../line.js';
-import { chooseStack, SUPPORTED } from './b-protocol.js';
+import { chooseStack, type ProtocolMasks, supportedOn } from './b-protocol.js';
 import { Call, type CallHost } from './call.js';
 import { setupFrom } from './setup.js';
 import { Subscriber } from './subscriber.js';
@@ -39,7 +40,8 @@ export async function openLine(driver: LineDriver, card: Card, port: ControllerP
     },
     ring: (setup, call) => controller?.ring(setup, call) ?? turnAway(call, Cause.DESTINATION_OUT_OF_ORDER),
   });
-  const device = new SharedController(port, line, card.channels);
+  const channelsOf = ({ channels }: Card): number => Math.min(channels, line.limits?.channels ?? channels);
+  const device = new SharedController(port, line, channelsOf(card));
   controller = device;
   if (isReady) report();
   return {
@@ -49,7 +51,7 @@ export async function openLine(driver: LineDriver, card: Card, port: ControllerP
     drain: () => void (device.channels = 0),
     async reconfigure(changed) {
       if (!(await line.reconfigure?.(changed))) return false;
-      device.channels = changed.channels;
+      device.channels = channelsOf(changed);
       if (isReady) report();
       return true;
     },
@@ -69,6 +71,7 @@ export async function openLine(driver: LineDriver, card: Card, port: ControllerP
 /** The one CAPI controller that all line drivers share. It routes each message to its call. */
 class SharedController implements CallHost {
   readonly stage: Stage;
+  readonly supported: ProtocolMasks;
   private readonly subscribers = new Map<number, Subscriber>();
   private readonly calls = new Map<number, Call>();
   private readonly onChannels = new Set<Call>();
@@ -79,15 +82,17 @@ class SharedController implements CallHost {
     public channels: number,
   ) {
     this.stage = port.stage;
+    this.supported = supportedOn(line);
   }
 
   get identity(): Identity {
-    const options = ProfileOption.INTERNAL | ProfileOption.DTMF | ProfileOption.B_CHANNEL_OPERATION;
+    const dtmf = this.supported.b1 & (1 << B1.TRANSPARENT) ? ProfileOption.DTMF : 0;
+    const options = ProfileOption.INTERNAL | dtmf | ProfileOption.B_CHANNEL_OPERATION;
     return {
       manufacturer: 'Capitan',
       version: [1, 0],
       serial: String(this.port.number).padStart(7, '0'),
-      profile: { channels: this.channels, options, ...SUPPORTED },
+      profile: { channels: this.channels, options, ...this.supported },
       traits: this.line.traits,
     };
   }
@@ -177,8 +182,9 @@ class SharedController implements CallHost {
   }
 
   private dial(subscriber: Subscriber, request: Message<'CONNECT_REQ'>): number | void {
-    const stack = chooseStack(request.BProtocol, true);
+    const stack = chooseStack(request.BProtocol, true, this.supported);
     if (typeof stack === 'number') return stack;
+    if (this.line.limits?.services?.includes(request.CIPValue) === false) return Info.CIP_UNKNOWN;
     const setup = setupFrom(request, stack);
     if (typeof setup === 'number') return setup;
     const { hasFreeChannel } = this;

@@ -1,4 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
+import { BUILT_IN_DRIVERS } from '../../../hw/drivers.js';
 import { application } from '../../support/application.js';
 import { startRuntime } from '../../support/runtime.js';
 
@@ -106,9 +107,7 @@ test('a call that crashes in its driver is cleared alone', async () => {
 test('drivers are registered by module, checked, and unregistered with their controllers', async () => {
   const runtime = await startRuntime({ workers: 1, config: {} });
   const { capi } = runtime;
-  await expect(capi.addCard({ driver: 'faulty' })).rejects.toThrow(
-    'no driver is named "faulty"; there are virtual, stream',
-  );
+  await expect(capi.addCard({ driver: 'faulty' })).rejects.toThrow(/no driver is named "faulty"; there are .*virtual/);
   expect(await capi.registerDriver(module('faulty-line'))).toEqual({ name: 'faulty', revision: '1' });
   await expect(capi.registerDriver(module('faulty-line'))).rejects.toThrow('registered already');
   await expect(capi.registerDriver(module('chain'))).rejects.toThrow('must export a driver by default');
@@ -116,5 +115,7 @@ test('drivers are registered by module, checked, and unregistered with their con
   expect(await capi.addCard({ driver: 'faulty', number: 9 })).toBe(9);
   await expect(capi.addCard({ number: 9 })).rejects.toThrow('attached already');
   await capi.unregisterDriver('faulty');
-  expect(await runtime.status()).toMatchObject({ controllers: [], drivers: [{ name: 'virtual' }, { name: 'stream' }] });
+  const { controllers, drivers } = await runtime.status();
+  expect(controllers).toEqual([]);
+  expect(drivers.map(({ name }) => name)).toEqual(BUILT_IN_DRIVERS.map(({ name }) => name));
 });
