@@ -129,6 +129,26 @@ export const controller = {
   lastMediaPort: attribute(229, integer(1024, 65_535), 'SIP: the highest UDP port for RTP.', { default: 32_767 }),
   jitterBuffer: attribute(230, integer(0, 1000), 'SIP: milliseconds to wait for a missing packet.', { default: 60 }),
   device: attribute(240, text, 'Adapter: the USB device or the serial port to open.'),
+  atProfile: attribute(
+    241,
+    oneOf('ATProfile', {
+      zyxel: 0,
+      elsa: 1,
+      elsaTl: 2,
+      usr: 3,
+      sportster: 4,
+      courier: 5,
+      asuscom: 6,
+      hagenuk: 7,
+      lasat: 8,
+    }),
+    'Terminal adapter: its model.',
+    { nwName: 'ATProfile' },
+  ),
+  atCommands: attribute(242, text, 'Terminal adapter: more commands to set it up, with spaces between them.', {
+    nwName: 'ATCommands',
+  }),
+  baudRate: attribute(243, integer(300, 4_000_000), 'Terminal adapter: the speed of its port.', { default: 115_200 }),
   ...budgets,
 };
 
