@@ -1,9 +1,11 @@
+import { ADAPTER_DRIVERS } from './adapters/drivers.js';
 import type { DriverLabel } from './driver.js';
 import type { Driver } from './line.js';
+import { sipDriver } from './sip/driver.js';
 import { streamDriver } from './stream/driver.js';
 import { virtualDriver } from './virtual/driver.js';
 
-export const BUILT_IN_DRIVERS: readonly Driver[] = [virtualDriver, streamDriver];
+export const BUILT_IN_DRIVERS: readonly Driver[] = [virtualDriver, streamDriver, ...ADAPTER_DRIVERS, sipDriver];
 
 /** A built-in driver by its name, or a user's by the URL of its module. */
 export async function loadDriver(source: string): Promise<Driver> {

@@ -6,6 +6,7 @@ import { VERSION } from '../version.js';
 import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
 import { addDemo } from './demo/command.js';
+import { addDevices } from './devices.js';
 import { examples } from './options.js';
 import { addPki } from './pki.js';
 import { addServe } from './serve.js';
@@ -19,7 +20,7 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addConfig, addPki, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addConfig, addPki, addDevices, addDecode]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

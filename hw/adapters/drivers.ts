@@ -1,0 +1,55 @@
+import type { Card } from '../../config/schema.js';
+import { Cip } from '../../wire/capi/service.js';
+import type { LineDriver } from '../line.js';
+import { MAX_FRAME } from './adapter.js';
+import { Gigaset } from './dialects/gigaset.js';
+import { Hayes } from './dialects/hayes.js';
+import { setUpCommands } from './dialects/profiles.js';
+import { type Adapter, openAdapter } from './line.js';
+import { openSerialPort } from './serial/pipe.js';
+import { openAcm } from './usb/acm.js';
+import { checkUsbName } from './usb/bus.js';
+import { openM105 } from './usb/m105.js';
+
+export const ADAPTER_DRIVERS: readonly LineDriver[] = [
+  driver('gigaset', (card, device) => {
+    checkUsbName(device);
+    return {
+      traits: { maxFrame: MAX_FRAME, async: false },
+      limits: {},
+      openPipe: (events) => openM105(device, events),
+      speak: (host) => new Gigaset(host, card.msn),
+    };
+  }),
+  driver('acm', (card, device) => {
+    checkUsbName(device);
+    return { ...terminalAdapter(card), openPipe: (events) => openAcm(device, card.baudRate, events) };
+  }),
+  driver('serial', (card, device) => ({
+    ...terminalAdapter(card),
+    openPipe: (events) => openSerialPort(device, card.baudRate, events),
+  })),
+];
+
+function driver(name: string, describe: (card: Card, device: string) => Omit<Adapter, 'device'>): LineDriver {
+  return {
+    kind: 'line',
+    name,
+    revision: '1',
+    addCard(card, port) {
+      const { device } = card;
+      if (!device) throw new Error(`the ${name} driver needs \`device\`; \`capitan devices\` lists them`);
+      return openAdapter({ device, ...describe(card, device) }, port);
+    },
+  };
+}
+
+/** It turns asynchronous PPP into the line's HDLC, and carries nothing else. */
+function terminalAdapter(card: Card): Pick<Adapter, 'traits' | 'limits' | 'speak'> {
+  const commands = setUpCommands(card);
+  return {
+    traits: { maxFrame: MAX_FRAME, async: true },
+    limits: { protocols: ['hdlc'], services: [Cip.NONE, Cip.DATA] },
+    speak: (host) => new Hayes(host, commands, card.msn),
+  };
+}
