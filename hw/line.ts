@@ -21,6 +21,13 @@ export interface CallSetup {
   readonly userData?: Uint8Array;
 }
 
+/** Touch-tone keys (`0-9 * # A-D`), with the milliseconds of each press and of the pause after it. */
+export interface KeyPresses {
+  readonly keys: string;
+  readonly toneMs: number;
+  readonly gapMs: number;
+}
+
 /** One call, as the driver offers it to the shared controller. */
 export interface LineCall {
   /** The called user is being rung. */
@@ -35,6 +42,8 @@ export interface LineCall {
   setFraming?(framing: Framing): void;
   /** The driver reports each frame as `sent`, in order. That is the flow control: at most 64 are outstanding. */
   send(frame: Uint8Array): void;
+  /** Signals keys beside the sound, and later reports them as one frame `sent`. On false, they go as tones. */
+  sendKeys?(presses: KeyPresses): boolean;
   /** So many received frames have left the controller. A line that can hold its peer back does so by this. */
   consumed?(count: number): void;
 }
@@ -51,6 +60,8 @@ export interface CallEvents {
   /** The buffer is no longer the driver's. */
   frame(frame: Uint8Array): void;
   sent(count: number): void;
+  /** A touch-tone key that the line signalled beside the sound. */
+  key?(key: string): void;
   /** The call is over, with a Q.850 cause. */
   cleared(cause: number): void;
 }

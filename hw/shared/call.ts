@@ -175,6 +175,10 @@ export class Call implements CallEvents {
     else this.line.consumed(1);
   }
 
+  key(key: string): void {
+    this.tones?.signalled(key);
+  }
+
   sent(count: number): void {
     this.line.sent(count);
   }

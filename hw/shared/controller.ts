@@ -215,6 +215,7 @@ class SharedController implements CallHost {
       connected: (number) => this.guard(call, () => call.connected(number)),
       charged: (units) => this.guard(call, () => call.charged(units)),
       frame: (frame) => this.guard(call, () => call.frame(frame)),
+      key: (key) => this.guard(call, () => call.key(key)),
       sent: (count) => this.guard(call, () => call.sent(count)),
       cleared: (cause) => this.guard(call, () => call.cleared(cause)),
     };

@@ -12,6 +12,8 @@ const DURATION_LIMIT = 10_000;
 /** The DTMF facility of one call on a transparent B channel. */
 export class Tones {
   private listener: { detector: DtmfDetector; address: number } | undefined;
+  /** A line that signals keys may let their tones through as well. */
+  private areKeysSignalled = false;
 
   constructor(
     private readonly subscriber: Subscriber,
@@ -30,6 +32,7 @@ export class Tones {
 
     if (!isDtmf(digits)) return this.confirm(message, 'wrong-digit');
     if (digits.length * (toneMs + gapMs) > DURATION_LIMIT) return this.subscriber.confirm(message, Info.DATA_LENGTH);
+    if (this.line.sendKeys({ keys: digits, toneMs, gapMs })) return this.confirm(message, 'done');
     const audio = dtmfTones(digits, toneMs, gapMs);
     const { maxFrame, room } = this.line;
     if (audio.length > room * maxFrame) return this.subscriber.confirm(message, Info.QUEUE_FULL);
@@ -38,7 +41,15 @@ export class Tones {
   }
 
   hear(audio: Uint8Array): void {
-    const digits = this.listener?.detector.push(audio);
+    if (!this.areKeysSignalled) this.report(this.listener?.detector.push(audio));
+  }
+
+  signalled(key: string): void {
+    this.areKeysSignalled = true;
+    this.report(key);
+  }
+
+  private report(digits: string | undefined): void {
     if (!digits || !this.listener) return;
     this.subscriber.indicate('FACILITY_IND', this.listener.address, {
       FacilitySelector: Facility.DTMF,

@@ -1,4 +1,4 @@
-import type { LineCall } from '../line.js';
+import type { KeyPresses, LineCall } from '../line.js';
 
 /** Frames that a driver may hold for one call: data, X.75's repetitions and tones together. */
 const OUTSTANDING_LIMIT = 64;
@@ -18,6 +18,15 @@ export class Transmitter {
   send(frame: Uint8Array, onSent?: () => void): void {
     this.outstanding.push(onSent);
     this.call?.send(frame);
+  }
+
+  /** False if the line cannot signal keys, or has no room. */
+  sendKeys(presses: KeyPresses): boolean {
+    if (this.room === 0) return false;
+    this.outstanding.push(undefined);
+    if (this.call?.sendKeys?.(presses)) return true;
+    this.outstanding.pop();
+    return false;
   }
 
   sent(count: number): void {
