@@ -24,12 +24,12 @@ export interface AdapterDuties {
 
 export type AdapterEvent = { type: 'DIAL' | 'ANSWER' | 'HANG_UP' | 'STOP' } | { type: 'LOST'; error: unknown };
 
-type DialogueName = { [Name in keyof AdapterDuties]: Dialogue extends AdapterDuties[Name] ? Name : never };
+type DialogueName = 'open' | 'close' | 'awaitRing' | 'dial' | 'answer' | 'watch' | 'hangUp';
 type Context = { duties: AdapterDuties };
 
 const errorIn = (event: object): unknown => ('error' in event ? event.error : undefined);
 
-function run(name: DialogueName[keyof AdapterDuties]): { src: 'dialogue'; input(of: { context: Context }): Dialogue } {
+function run(name: DialogueName): { src: 'dialogue'; input(of: { context: Context }): Dialogue } {
   return { src: 'dialogue', input: ({ context }) => context.duties[name].bind(context.duties) };
 }
 

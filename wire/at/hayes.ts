@@ -34,7 +34,7 @@ export function failureIn(line: string): number | undefined {
 /** The numbers in a line. Whatever is not a number, such as `P` for a withheld one, is left out. */
 export function callerIdIn(line: string): CallerId {
   const groups = CALLER_IDS.map((format) => format.exec(line)?.groups).find(Boolean) ?? {};
-  return Object.fromEntries(Object.entries(groups).filter(([, digits = '']) => isDialable(digits)));
+  return Object.fromEntries(Object.entries(groups).filter(([, digits]) => digits && isDialable(digits)));
 }
 
 /** Finds the adapter's lines. Among PPP frames they follow a flag directly, so a payload cannot pass for one. */

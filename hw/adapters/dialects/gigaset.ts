@@ -129,7 +129,7 @@ export class Gigaset implements Dialect {
 
   private hear({ callId, fields }: Report): void {
     if ('OK' in fields || 'ERROR' in fields) this.result = 'OK' in fields ? 'OK' : 'ERROR';
-    if (/^\d{1,5}$/.test(fields.ZGCI ?? '')) this.call = this.enter({ id: Number(fields.ZGCI), isOurs: true });
+    if (/^\d{1,5}$/.test(fields.ZGCI ?? '')) this.call ??= this.enter({ id: Number(fields.ZGCI), isOurs: true });
     if ('RING' in fields && callId > 0 && !this.calls.has(callId)) this.enter({ id: callId, isNew: true });
     const call = this.calls.get(callId);
     if (!call) return;

@@ -95,8 +95,10 @@ export class Hayes implements Dialect {
   async hangUp(cause: number, signal: AbortSignal): Promise<void> {
     if (this.mode === 'command') {
       if (!this.ring?.isOffered || this.ringLeft <= 0 || IGNORED.includes(cause)) return;
-      // Some models reject a ringing call on this. With the others it rings on, and is not offered again.
-      return void (await this.ask('H', signal));
+      // Some models reject a ringing call on this. With the others it rings on, and is offered again.
+      this.ring = undefined;
+      await this.ask('H', signal);
+      return;
     }
     const hasDtr = await this.dropDtr(signal);
     if (!hasDtr && this.mode === 'connecting') {

@@ -52,7 +52,9 @@ export async function openSerialPort(path: string, baudRate: number, events: Pip
 
   if (!(await new Promise((resolve) => awaited.set(0, resolve)))) throw failure;
   return {
-    write: async (bytes) => void (await ask({ write: Uint8Array.from(bytes) })),
+    async write(bytes) {
+      await ask({ write: bytes });
+    },
     setDtr: (dtr) => ask({ dtr }),
     close() {
       child.kill('SIGKILL');

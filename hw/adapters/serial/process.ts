@@ -35,7 +35,7 @@ async function hold(path: string, baudRate: number): Promise<void> {
     const buffer = Buffer.alloc(4096);
     for (;;) {
       const { bytesRead } = await port.read(buffer, 0, buffer.length);
-      tell({ type: 'data', bytes: Uint8Array.from(buffer.subarray(0, bytesRead)) });
+      tell({ type: 'data', bytes: buffer.subarray(0, bytesRead) });
     }
   }
 
@@ -64,4 +64,4 @@ async function hold(path: string, baudRate: number): Promise<void> {
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
 // `process.exit` would wait for a write that flow control holds up.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
-hold(process.argv[2] ?? '', Number(process.argv[3])).catch(fail);
+if (process.connected) hold(process.argv[2] ?? '', Number(process.argv[3])).catch(fail);

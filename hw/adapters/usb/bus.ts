@@ -30,7 +30,7 @@ export interface ControlSetup {
   readonly index: number;
 }
 
-/** What is used of a device of the `usb` package. Its own types lack the time limits. */
+/** What is used of a device of the `usb` package. Its own types lack the transfers' time limits. */
 export interface UsbDevice {
   readonly vendorId: number;
   readonly productId: number;
@@ -53,16 +53,20 @@ export interface UsbDevice {
   transferOut(endpoint: number, data: Uint8Array, limit?: number): Promise<unknown>;
 }
 
+let loading: Promise<typeof import('usb')> | undefined;
+
 /** Every attached device. None is opened. */
 export async function usbDevices(): Promise<UsbDevice[]> {
-  const { usb } = await import('usb').catch((error: unknown) => {
+  loading ??= import('usb');
+  const { usb } = await loading.catch((error: unknown) => {
     throw new Error(`the usb package does not load on this platform: ${errorText(error)}`, { cause: error });
   });
-  return usb.getDevices().catch((error: unknown) => {
+  const devices: unknown[] = await usb.getDevices().catch((error: unknown) => {
     const cure =
       'a container needs /dev/bus/usb and /sys/bus/usb from its host, and a virtual machine a USB controller';
     throw new Error(`this host has no USB bus (${errorText(error)}): ${cure}`, { cause: error });
   });
+  return devices as UsbDevice[];
 }
 
 export function idOf({ vendorId, productId }: UsbDevice): string {

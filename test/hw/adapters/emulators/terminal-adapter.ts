@@ -113,7 +113,7 @@ export class TerminalAdapter {
       };
       // With no guard time to tell it from data, it counts only between frames.
       if (this.guardTime > 0) this.#escapeTimer = this.clock.setTimeout(escape, this.guardTime);
-      else if (this.#text === '++') escape();
+      else if (this.#text.trim() === '++') escape();
     }
     this.#text = byte === 0x7e || this.mode !== 'online' ? '' : this.#text + String.fromCharCode(byte);
     for (const frame of this.#deframer.push(Uint8Array.of(byte))) {
@@ -170,7 +170,10 @@ export function overAcm(adapter: TerminalAdapter, { hasDtr = true } = {}) {
 export async function overPty(adapter: TerminalAdapter, path = join(scratchFolder(), 'tty')) {
   const socat = spawn('socat', [`pty,rawer,link=${path}`, 'stdio'], { stdio: ['pipe', 'pipe', 'inherit'] });
   const ended = once(socat, 'close');
-  const unplug = async () => void (socat.kill() && (await ended));
+  const unplug = async () => {
+    socat.kill();
+    await ended;
+  };
   onTestFinished(unplug);
   socat.stdout.on('data', (bytes) => adapter.input(bytes));
   socat.stdin.on('error', () => {});

@@ -65,12 +65,15 @@ export class EmulatedUsbDevice {
 
   /** Cuts the bytes into packets of any size that fits. */
   emit(number: number, bytes: Uint8Array, size: number, header: number[] = []) {
-    const queue = this.#packets.get(number) ?? [];
-    this.#packets.set(number, queue);
     for (let at = 0; at < bytes.length; ) {
       const length = this.#random.below(size - header.length + 1);
-      queue.push(Uint8Array.of(...header, ...bytes.subarray(at, (at += length))));
+      this.emitPacket(number, [...header, ...bytes.subarray(at, (at += length))]);
     }
+  }
+
+  emitPacket(number: number, bytes: Iterable<number>) {
+    if (!this.#packets.has(number)) this.#packets.set(number, []);
+    this.#packets.get(number).push(Uint8Array.from(bytes));
     this.#wake();
   }
 
