@@ -55,7 +55,7 @@ export async function bench(driver, card = {}, options = {}) {
     dial: (number, more = {}) => after(0, runtime.dial({ number, protocol: 'hdlc', ...more })),
     summary: async () => (await runtime.status()).controllers[0].summary,
     /** Listens, and gives the list that the offers go to. */
-    async offers() {
+    offers: async () => {
       const offers = [];
       await runtime.listen({}, (offer) => offers.push(offer));
       return offers;
