@@ -27,6 +27,8 @@ export interface Attribute {
   readonly default?: Value;
   /** The attribute whose value is this one's default. */
   readonly defaultFrom?: string;
+  /** A default that depends on the object's other values, and comes before `default`. */
+  readonly defaultFor?: (own: Readonly<Record<string, Value | null>>) => Value | undefined;
   readonly required?: true;
   /** AVM's spelling, where it differs from the attribute's name with a capital first letter. */
   readonly nwName?: string;
@@ -95,7 +97,10 @@ export const product = {
 
 export const controller = {
   number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
-  driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', { default: 'virtual' }),
+  driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', {
+    default: 'virtual',
+    defaultFor: ({ number, adslController }) => (number === 17 || adslController ? 'pppoe' : undefined),
+  }),
   msn: attribute(202, phoneNumber, 'Its own number.'),
   channels: attribute(203, integer(1, 255), 'How many B channels it has.', { default: 2 }),
   worker: attribute(204, integer(0, 255), 'Pins it to this worker thread.'),
@@ -108,7 +113,23 @@ export const controller = {
   listen: attribute(211, endpoint, 'Where the driver takes calls.'),
   peer: attribute(212, endpoint, 'Where the driver places calls.'),
   options: attribute(213, driverOptions, "Settings for a user's driver. They do not count as secrets."),
-  adslController: attribute(214, boolean, 'It is an ADSL line.', { ...storedOff, nwName: 'ADSLController' }),
+  adslController: attribute(214, boolean, 'Makes `pppoe` its default driver, as the number 17 does.', {
+    ...off,
+    nwName: 'ADSLController',
+  }),
+  ethernetInterface: attribute(260, text, 'PPPoE: the network interface to use, such as `eth0`.'),
+  pppoeService: attribute(261, text, 'PPPoE: the only service to ask for and to offer.', { nwName: 'PPPoEService' }),
+  pppoePeerName: attribute(262, text, 'PPPoE: call only the concentrator of this name.', { nwName: 'PPPoEPeerName' }),
+  pppoeOwnName: attribute(263, text, 'PPPoE: take calls, as a concentrator of this name.', { nwName: 'PPPoEOwnName' }),
+  remoteProtocol: attribute(
+    270,
+    oneOf('RemoteProtocol', { rcapi: 0, fritzbox: 1 }),
+    "Remote CAPI: `peer`'s protocol.",
+    {
+      default: 'rcapi',
+    },
+  ),
+  remoteController: attribute(271, integer(1, 127), "Remote CAPI: the controller's number at `peer`.", { default: 1 }),
   sipTransport: attribute(220, oneOf('SIPTransport', { udp: 0, tcp: 1 }), 'SIP: how it reaches its peer.', {
     default: 'udp',
     nwName: 'SIPTransport',

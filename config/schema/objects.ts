@@ -75,8 +75,9 @@ export function withDefaults(type: ObjectType, own: Patch, inherited: Values = {
   const { attributes } = schema[type];
   const values: Record<string, Value> = {};
   for (const name in attributes) {
-    const { default: fallback, defaultFrom, required } = attributes[name] ?? {};
-    const value = required ? own[name] : (own[name] ?? inherited[name] ?? (defaultFrom ? own[defaultFrom] : fallback));
+    const { default: usual, defaultFor, defaultFrom, required } = attributes[name] ?? {};
+    const fallback = defaultFrom ? own[defaultFrom] : (defaultFor?.(own) ?? usual);
+    const value = required ? own[name] : (own[name] ?? inherited[name] ?? fallback);
     if (value !== undefined && value !== null) values[name] = value;
   }
   return values;
