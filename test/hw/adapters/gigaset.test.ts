@@ -92,7 +92,7 @@ test('a call that is given up at any step of the dialogue leaves the adapter fre
   for (let step = 1; step <= 10; step++) {
     const giveUp = new AbortController();
     adapter.commands.length = 0;
-    adapter.override = () => void (adapter.commands.length === step && giveUp.abort());
+    adapter.override = () => (adapter.commands.length === step ? giveUp.abort() : undefined);
     await after(0, runtime.dial({ number: '200', protocol: 'hdlc', signal: giveUp.signal }));
     expect([step, phone.isConnected, adapter.isDleMode]).toEqual([step, false, false]);
     expect(adapter.commands).toContain(`AT${4 + step}+VLS=0`);
