@@ -8,15 +8,15 @@ type Table = Readonly<Record<number, readonly number[]>>;
 const CAUSES_BY_STATUS: Table = {
   403: [55, 57, 87],
   404: [1, 2, 3, 26],
-  408: [18],
   410: [22, 23],
-  480: [16, 19, 20, 31],
+  // The RFC has 408 for 18 and 503 for 88. Proxies take those for a dead line, when it is only that nobody listens.
+  480: [16, 18, 19, 20, 31, 88],
   484: [28],
   486: [17],
   488: [65, 70],
   501: [29, 79],
   502: [27],
-  503: [34, 38, 41, 42, 44, 47, 58, 88],
+  503: [34, 38, 41, 42, 44, 47, 58],
   504: [102],
   603: [21],
 };

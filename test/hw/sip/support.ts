@@ -5,9 +5,9 @@ import { startRuntime } from '../../support/runtime.js';
 import { freePort } from '../../support/scratch.js';
 
 /** A loopback socket that is closed when the test ends. */
-export async function udpSocket(address = '127.0.0.1') {
-  const socket = createSocket(address.includes(':') ? 'udp6' : 'udp4');
-  await once(socket.bind(0, address), 'listening');
+export async function udpSocket(address = '127.0.0.1', port = 0) {
+  const socket = createSocket('udp4');
+  await once(socket.bind(port, address), 'listening');
   onTestFinished(() => void socket.close());
   return Object.assign(socket, { port: socket.address().port });
 }
