@@ -19,6 +19,8 @@ import {
   type ValueType,
 } from './values.js';
 
+type Own = Readonly<Record<string, Value | null>>;
+
 export interface Attribute {
   /** The value of its `AVMNW_Attrib_` constant. Attributes with the same NW name have the same code. */
   readonly code: number;
@@ -28,7 +30,7 @@ export interface Attribute {
   /** The attribute whose value is this one's default. */
   readonly defaultFrom?: string;
   /** A default that depends on the object's other values, and comes before `default`. */
-  readonly defaultFor?: (own: Readonly<Record<string, Value | null>>) => Value | undefined;
+  readonly defaultFor?: (own: Own) => Value | undefined;
   readonly required?: true;
   /** AVM's spelling, where it differs from the attribute's name with a capital first letter. */
   readonly nwName?: string;
@@ -99,7 +101,7 @@ export const controller = {
   number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
   driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', {
     default: 'virtual',
-    defaultFor: ({ number, adslController }) => (number === 17 || adslController ? 'pppoe' : undefined),
+    defaultFor: (own: Own) => (own.number === 17 || own.adslController ? 'pppoe' : undefined),
   }),
   msn: attribute(202, phoneNumber, 'Its own number.'),
   channels: attribute(203, integer(1, 255), 'How many B channels it has.', { default: 2 }),
