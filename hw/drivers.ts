@@ -1,11 +1,20 @@
 import { ADAPTER_DRIVERS } from './adapters/drivers.js';
 import type { DriverLabel } from './driver.js';
 import type { Driver } from './line.js';
+import { pppoeDriver } from './pppoe/driver.js';
+import { remoteDriver } from './remote/driver.js';
 import { sipDriver } from './sip/driver.js';
 import { streamDriver } from './stream/driver.js';
 import { virtualDriver } from './virtual/driver.js';
 
-export const BUILT_IN_DRIVERS: readonly Driver[] = [virtualDriver, streamDriver, ...ADAPTER_DRIVERS, sipDriver];
+export const BUILT_IN_DRIVERS: readonly Driver[] = [
+  virtualDriver,
+  streamDriver,
+  ...ADAPTER_DRIVERS,
+  sipDriver,
+  pppoeDriver,
+  remoteDriver,
+];
 
 /** A built-in driver by its name, or a user's by the URL of its module. */
 export async function loadDriver(source: string): Promise<Driver> {

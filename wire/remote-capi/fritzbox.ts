@@ -1,25 +1,59 @@
 // AVM's CAPI over TCP. Control messages have the shape of FACILITY: a selector, then a struct that holds a function
 // and the struct of its parameters.
 
-import { concat, u16le } from '../bytes.js';
+import { concat, EMPTY, u8, u16le } from '../bytes.js';
 import { header } from '../capi/header.js';
 import { Info } from '../capi/info.js';
 import { encodeProfile } from '../capi/profile.js';
 import { struct, word } from '../capi/struct.js';
 import { Subcommand } from '../capi/table.js';
-import { FRITZBOX_FRAMING, FRITZBOX_MARK } from './framing.js';
-import { type ControlRequest, encodeControl, LIMITS_SIZE, type Protocol, readLimits } from './protocol.js';
+import { encodeFrame, FRITZBOX_FRAMING, FRITZBOX_MARK, type Framing } from './framing.js';
+import {
+  type ClientProtocol,
+  type ControlRequest,
+  encodeControl,
+  encodeLimits,
+  LIMITS_SIZE,
+  type Protocol,
+  readLimits,
+  readProfile,
+} from './protocol.js';
 
 const CONTROL_COMMAND = 0x20;
 const SELECTOR = 2;
 const Operation = { REGISTER: 0, RELEASE: 1, PROFILE: 2 } as const;
-const At = { OPERATION: 11, PARAMETERS: 14 } as const;
+const At = { OPERATION: 11, PARAMETERS: 14, REPLY_INFO: 16, REPLY_PROFILE: 18 } as const;
+
+/** Unlike every other frame, a reply has a length of one byte in its prefix. */
+const REPLY_FRAMING: Framing = {
+  prefixSize: 2,
+  prefix: (size) => [FRITZBOX_MARK, size],
+  sizeAt: (bytes, at) => u8(bytes, at + 1),
+};
 
 export const FRITZBOX: Protocol = {
   framing: FRITZBOX_FRAMING,
   decodeRequest,
   registerReply: (info, applId) => reply(Operation.REGISTER, applId, word(info)),
   queryReply: ({ info, profile }) => reply(Operation.PROFILE, 0, concat(word(info), encodeProfile(profile))),
+};
+
+export const FRITZBOX_CLIENT: ClientProtocol = {
+  // libcapi20 ignores the first byte of a server's prefix, so a real box may send any.
+  framing: { ...FRITZBOX_FRAMING, sizeAt: (bytes, at) => u16le(bytes, at + 1) },
+  replyFraming: REPLY_FRAMING,
+  topics: ['profile'],
+  encodeRequest(asked, applId) {
+    if (asked.kind === 'register') return request(Operation.REGISTER, 0, encodeLimits(asked.limits));
+    if (asked.kind === 'release') return request(Operation.RELEASE, applId, EMPTY);
+    return request(Operation.PROFILE, 0, word(asked.controller), word(0));
+  },
+  decodeRegisterReply: (frame) =>
+    frame.length < At.REPLY_INFO + 2 ? undefined : { info: u16le(frame, At.REPLY_INFO), applId: header.applId(frame) },
+  decodeQueryReply(frame) {
+    const profile = readProfile(frame, At.REPLY_PROFILE);
+    return profile && { profile };
+  },
 };
 
 function decodeRequest(frame: Uint8Array): ControlRequest | undefined {
@@ -35,10 +69,14 @@ function decodeRequest(frame: Uint8Array): ControlRequest | undefined {
   return operation === Operation.RELEASE && size >= 0 ? { kind: 'release' } : undefined;
 }
 
-/** Unlike every other frame, a reply has a length of one byte in its prefix. */
+function request(operation: number, applId: number, parameters: Uint8Array, surplus = EMPTY): Uint8Array {
+  const body = concat(word(SELECTOR), struct(concat(word(operation), struct(parameters))), surplus);
+  const head = { applId, command: CONTROL_COMMAND, subcommand: Subcommand.REQ, messageNumber: 1 };
+  return encodeFrame(FRITZBOX_FRAMING, encodeControl(head, body));
+}
+
 function reply(operation: number, applId: number, result: Uint8Array): Uint8Array {
   const body = concat(word(SELECTOR), word(Info.OK), struct(concat(word(operation), struct(result))));
   const head = { applId, command: CONTROL_COMMAND, subcommand: Subcommand.CONF, messageNumber: 1 };
-  const message = encodeControl(head, body);
-  return concat(Uint8Array.of(FRITZBOX_MARK, message.length), message);
+  return encodeFrame(REPLY_FRAMING, encodeControl(head, body));
 }
