@@ -23,7 +23,7 @@ export const step = {
   expect: (method: string) => `<recv request="${method}"/>`,
   expectStatus: (status: number) => `<recv response="${status}"/>`,
   /** The first response of a dialog needs `isFirst`, which adds the tag. */
-  reply(status: number, { isFirst = false, header = 'Server: SIPp', media = undefined } = {}) {
+  reply(status: number, { isFirst = false, header = 'Server: SIPp', media = '' } = {}) {
     const to = isFirst ? '[last_To:];tag=sipp' : '[last_To:]';
     const copied = ['[last_Via:]', '[last_From:]', to, '[last_Call-ID:]', '[last_CSeq:]'];
     return send([`SIP/2.0 ${status} Scripted`, ...copied, header], media);
@@ -71,7 +71,10 @@ export async function startSipp(scenario: string | string[], { port, calls = 0, 
   let errors = '';
   child.stderr.on('data', (text) => (errors += text));
   const result = once(child, 'close').then(([status]) => (status === 0 ? '' : `status ${status}: ${errors}`));
-  onTestFinished(async () => void (child.kill('SIGKILL') && (await result)));
+  onTestFinished(async () => {
+    child.kill('SIGKILL');
+    await result;
+  });
 
   const bound = `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')} 00000000:0000`;
   const isListening = () => readFileSync(`/proc/net/${transport}`, 'utf8').includes(bound);

@@ -1,14 +1,12 @@
 // All that is taken from sip.js: the grammar of RFC 3261, digest authentication and the reason phrases.
 // Its transactions are made for WebSockets: they repeat nothing over UDP, and run on the wall clock.
 
-import {
-  DigestAuthentication,
-  Grammar,
-  LoggerFactory,
-  NameAddrHeader,
-  OutgoingRequestMessage,
-} from 'sip.js/lib/core/index.js';
+import { LoggerFactory } from 'sip.js/lib/core/log/logger-factory.js';
+import { DigestAuthentication } from 'sip.js/lib/core/messages/digest-authentication.js';
+import { OutgoingRequestMessage } from 'sip.js/lib/core/messages/outgoing-request-message.js';
 import { getReasonPhrase } from 'sip.js/lib/core/messages/utils.js';
+import { Grammar } from 'sip.js/lib/grammar/grammar.js';
+import { NameAddrHeader } from 'sip.js/lib/grammar/name-addr-header.js';
 
 export interface Credentials {
   readonly login: string;

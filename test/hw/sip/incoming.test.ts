@@ -249,7 +249,7 @@ test('damaged messages cost nothing but themselves', async () => {
   const random = seeded(1);
   for (let round = 0; round < 300; round++) {
     // Via stays whole, so that every response goes to the test's own socket.
-    const spoil = (text) => text.replace(/./g, (old) => (random.below(25) ? old : random.pick([...'<>";,%:@ 09\\ü'])));
+    const spoil = (text) => text.replace(/./g, (old) => (random.below(25) ? old : random.pick('<>";,%:@ 09\\ü')));
     const headers = invite.headers.map(([name, value]) => [name, name === 'Via' ? value : spoil(value)]);
     const body = invite.body.replace(/RTP.*/s, spoil);
     peer.send({ ...invite, uri: spoil(invite.uri), headers: [['Call-ID', `${round}`], ...headers], body });

@@ -56,7 +56,7 @@ export async function scripted(card = {}) {
       send({ status, phrase: 'Scripted', headers: [...copied, ...withType(own, body)], body });
     },
     /** Requests with one Call-ID: a new one, or that of an INVITE which the peer has answered. */
-    dialog(invite = undefined) {
+    dialog(invite?) {
       const ends = invite
         ? { From: `${headerOf(invite, 'To')};tag=far`, To: headerOf(invite, 'From') }
         : { From: '<sip:500@far>;tag=far', To: '<sip:400@near>' };
@@ -103,7 +103,9 @@ export async function scripted(card = {}) {
   };
   // So that the controller need not wait for answers when it closes.
   onTestFinished(() => {
-    inbox.push = (message) => void (/^(BYE|REGISTER)$/.test(message.method) && peer.respond(message, 200));
+    inbox.push = (message) => {
+      if (/^(BYE|REGISTER)$/.test(message.method)) peer.respond(message, 200);
+    };
   });
   return peer;
 }

@@ -46,7 +46,7 @@ export async function pair({ workers = 0, host = '127.0.0.1', ...card } = {}) {
 export async function offersOf(runtime) {
   const offers = queue();
   await runtime.listen({}, (offer) => offers.push(offer));
-  return offers.next;
+  return () => offers.next();
 }
 
 export function queue() {
