@@ -31,6 +31,7 @@ export interface Descriptor {
 export class Libc {
   private readonly koffi: Koffi;
   private readonly library: ReturnType<Koffi['load']>;
+  private readonly declared = new Map<string, Native>();
 
   /** `user` names what needs it, for the error message. */
   constructor(user: string) {
@@ -45,7 +46,7 @@ export class Libc {
 
   /** Calls the function with this C declaration. If that fails, it throws an error with a `code` such as `EPERM`. */
   call(declaration: string, ...parameters: unknown[]): number {
-    const result = this.library.func(declaration)(...parameters);
+    const result = this.declare(declaration)(...parameters);
     if (result >= 0) return result;
     const code = getSystemErrorName(-this.koffi.errno());
     throw Object.assign(new Error(code), { code });
@@ -67,7 +68,7 @@ export class Libc {
 
   /** Takes over a non-blocking descriptor, and reads it on this thread's event loop until it fails or is closed. */
   watch(fd: number, onPacket: (packet: Uint8Array) => void, onLost: () => void): Descriptor {
-    const read = this.library.func('long read(int, void *, size_t)');
+    const read = this.declare('long read(int, void *, size_t)');
     const buffer = new Uint8Array(LONGEST_PACKET);
     let isOpen = true;
     const poll = this.koffi.node.poll(fd, { readable: true }, (status) => {
@@ -97,5 +98,11 @@ export class Libc {
         closeSync(fd);
       },
     };
+  }
+
+  private declare(declaration: string): Native {
+    const native = this.declared.get(declaration) ?? this.library.func(declaration);
+    this.declared.set(declaration, native);
+    return native;
   }
 }

@@ -3,9 +3,9 @@ import { concat } from '../../wire/bytes.js';
 import { createMessage, decodeMessage, encodeMessage } from '../../wire/capi/codec.js';
 import { MESSAGES } from '../../wire/capi/table.js';
 import { encodeFrame, FrameReader, MAX_FRAME } from '../../wire/remote-capi/framing.js';
-import { FRITZBOX } from '../../wire/remote-capi/fritzbox.js';
+import { FRITZBOX, FRITZBOX_CLIENT } from '../../wire/remote-capi/fritzbox.js';
 import { clearPointers, MAX_CONTROL_LENGTH, shorten } from '../../wire/remote-capi/messages.js';
-import { RCAPI } from '../../wire/remote-capi/rcapi.js';
+import { RCAPI, RCAPI_CLIENT } from '../../wire/remote-capi/rcapi.js';
 import { seeded } from '../support/random.js';
 
 const bytes = (text) => new Uint8Array(Buffer.from(text.replaceAll(' ', ''), 'hex'));
@@ -67,7 +67,9 @@ describe('control requests, as libcapi20 sends them', () => {
     ['0000 0000 faff 0000 03000000', RCAPI, query('manufacturer')],
     ['0000 0000 fcff 0000 03000000', RCAPI, query('version')],
     ['0000 0000 feff 0000 03000000', RCAPI, query('serial')],
-  ])('%s is understood, but not when cut short', (text, protocol, request) => {
+  ])('%s is sent alike, and is understood, but not when cut short', (text, protocol, request) => {
+    const client = protocol === RCAPI ? RCAPI_CLIENT : FRITZBOX_CLIENT;
+    expect(client.encodeRequest(request, 5)).toEqual(encodeFrame(protocol.framing, bytes(text.replace('|', ''))));
     expect(protocol.decodeRequest(bytes(text.replace('|', '')))).toEqual(request);
     const needed = bytes(text.split('|')[0]);
     for (const length of needed.keys()) expect(protocol.decodeRequest(needed.subarray(0, length))).toBeUndefined();
@@ -97,6 +99,27 @@ describe('control replies', () => {
     expect(reply('manufacturer')).toEqual(bytes(`004b 4900 0000 fbff 0000 40 41636d65 ${zeros(60)}`));
     expect(reply('version')).toEqual(bytes('001b 1900 0000 fdff 0000 10 02000000 00000000 01000000 05000000'));
     expect(reply('serial')).toEqual(bytes('0013 1100 0000 ffff 0000 08 31323334353637 00'));
+  });
+});
+
+describe('a client', () => {
+  test.each([
+    ['four dwords', '10 02000000 00000000 01000000 05000000'],
+    ["rcapid's four bytes", `02 00 01 05 40 ${zeros(64)}`],
+  ])('reads a version of %s', (_, body) => {
+    const reply = bytes(`0000 0000 fdff 0000 ${body}`);
+    expect(RCAPI_CLIENT.decodeQueryReply(reply, 'version')).toEqual({ version: [2, 0, 1, 5] });
+    expect(RCAPI_CLIENT.decodeQueryReply(reply, 'serial')).toBeUndefined();
+  });
+
+  test('cuts a text at its first control character', () => {
+    const reply = bytes('0000 0000 fbff 0000 05 41 42 1b 43 00');
+    expect(RCAPI_CLIENT.decodeQueryReply(reply, 'manufacturer')).toEqual({ manufacturer: 'AB' });
+  });
+
+  test("ignores the first byte of a FRITZ!Box's prefixes", () => {
+    expect(new FrameReader(FRITZBOX_CLIENT.framing).push(bytes('00 0100 aa'))).toEqual([bytes('aa')]);
+    expect(new FrameReader(FRITZBOX_CLIENT.replyFraming).push(bytes('00 01 aa'))).toEqual([bytes('aa')]);
   });
 });
 
