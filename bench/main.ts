@@ -4,23 +4,38 @@ import { availableParallelism, cpus } from 'node:os';
 import { print, table } from '../api/cli/output.js';
 import { benchConfig } from './config.js';
 import { benchData } from './data.js';
+import { benchForwarding } from './forwarding.js';
+import { benchLink } from './link.js';
 import type { Row } from './row.js';
+import { benchTwofish } from './twofish.js';
 
-const BENCHMARKS: Record<string, () => Promise<Row[]>> = { data: benchData, config: benchConfig };
+const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
+  data: benchData,
+  config: benchConfig,
+  twofish: benchTwofish,
+  link: benchLink,
+  forwarding: benchForwarding,
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
+if (unknown !== undefined) {
+  console.error(`there is no benchmark "${unknown}", only ${Object.keys(BENCHMARKS).join(', ')}`);
+  process.exit(1);
+}
 
 print(`Node ${process.version}, ${availableParallelism()} x ${cpus()[0]?.model}`);
-for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)) {
-  const run = BENCHMARKS[name];
-  if (!run) throw new Error(`there is no benchmark "${name}", only ${Object.keys(BENCHMARKS).join(', ')}`);
+for (const [name, run] of Object.entries(BENCHMARKS)) {
+  if (!names.includes(name)) continue;
   const rows = await run();
   const cells = rows.map((row) => [
     row.name,
     row.value,
     row.baseline,
     row.ratio.toFixed(2),
-    row.target,
-    row.met ? 'yes' : 'NO',
+    row.target ?? '-',
+    row.met === undefined ? '-' : row.met ? 'yes' : 'NO',
   ]);
   table(name, ['MEASURE', 'VALUE', 'BASELINE', 'RATIO', 'TARGET', 'MET'], cells).forEach(print);
-  if (!rows.every(({ met }) => met)) process.exitCode = 1;
+  if (rows.some(({ met }) => met === false)) process.exitCode = 1;
 }

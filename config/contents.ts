@@ -1,4 +1,4 @@
-import { keyOf } from './schema/objects.js';
+import { keyOf, type Patch } from './schema/objects.js';
 import type { ReferredType, Value } from './schema/values.js';
 import { type Key, type ObjectType, schema } from './schema.js';
 import { EMPTY_HEAD, type Head, PRODUCT_ID, type Snapshot, type StoredObject } from './store/store.js';
@@ -18,6 +18,7 @@ export const term = {
   method: (type: ObjectType, method?: Value, group?: Value): string =>
     `method ${type} ${JSON.stringify(method ?? [group])}`,
   outboundCredentials: (type: ObjectType): string => `outbound ${type}`,
+  bundles: (type: ObjectType): string => `bundles ${type}`,
 };
 
 export interface Reference {
@@ -26,7 +27,7 @@ export interface Reference {
   key: string;
 }
 
-export function referencesOf({ type, values }: StoredObject): Reference[] {
+export function referencesOf({ type, values }: { type: ObjectType; values: Patch }): Reference[] {
   const references: Reference[] = [];
   for (const attribute in values) {
     const [referred, key] = [schema[type].attributes[attribute]?.type.refersTo, values[attribute]];
@@ -55,6 +56,7 @@ function termsOf(object: StoredObject): string[] {
   if (type === 'users' || type === 'targets')
     terms.push(term.method(type, values.inboundAuthentication, values.usergroup));
   if (values.outboundUsername ?? values.outboundPassword) terms.push(term.outboundCredentials(type));
+  if (Number(values.maxChannels) > 1) terms.push(term.bundles(type));
   return terms;
 }
 

@@ -17,6 +17,8 @@ export interface CallDetails {
   readonly calledNumber: string;
   /** Empty if it is withheld or unknown. */
   readonly callingNumber: string;
+  /** Of an incoming call. */
+  readonly callingNumberType?: 'unknown' | 'national' | 'international';
   /** The service, as a CIP value. */
   readonly cip: number;
   /** For an incoming call, the one that fits it. */
@@ -58,7 +60,6 @@ export class CallClient implements Sender {
     this.application = await this.capi.register({
       name,
       lastResort,
-      maxConnections: 255,
       maxBlocks: WINDOW,
       maxBlockLength: BLOCK_LENGTH,
       onMessage: (message) => this.receive(message),
@@ -80,7 +81,8 @@ export class CallClient implements Sender {
   /** Sets the services to be offered, 0 for none. It also asks for charges, and lasts across the controller's restarts. */
   listen(controller: number, cipMask: number): Promise<void> {
     const last = this.listens.get(controller);
-    if (last?.cipMask === cipMask) return last.done;
+    // The last one may be about to fail, for a spell of the controller that is over.
+    if (last?.cipMask === cipMask) return last.done.catch(() => this.listen(controller, cipMask));
     const fields = { address: controller, CIPmask: cipMask, InfoMask: InfoMask.CHARGING };
     const request = async (): Promise<void> => {
       const info = infoOf(await this.request('LISTEN_REQ', fields));
@@ -159,6 +161,7 @@ export class CallClient implements Sender {
       controller: controllerOf(message.address),
       calledNumber: decodePartyNumber(message.CalledPartyNumber).digits,
       callingNumber: calling.presentation === 'allowed' ? calling.digits : '',
+      callingNumberType: calling.type === 'national' || calling.type === 'international' ? calling.type : 'unknown',
       cip: message.CIPValue,
       protocol: isVoice(message.CIPValue) ? 'transparent' : equalBytes(message.LLC, X75_LLC) ? 'x75' : 'hdlc',
     });

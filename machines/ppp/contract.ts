@@ -1,7 +1,17 @@
-// What a PPP link needs from the runtime that hosts it, and what it reports back.
+// What PPP links and bundles need from the runtime that hosts them, and what they report back.
 
-/** From the weakest to the strongest. EAP is a signature under the peer's DSA certificate. */
-export type AuthMethod = 'pap' | 'chap' | 'eap';
+import type { Bundle, LinkTerms } from './bundle/membership.js';
+
+/**
+ * From the weakest to the strongest, though `eapMd5` (RFC 3748's MD5-Challenge) is only as strong as CHAP.
+ * `eap` is a signature under the peer's DSA certificate.
+ */
+export type AuthMethod = 'pap' | 'chap' | 'eapMd5' | 'eap';
+
+/** What a peer has sent to show that it knows its password. */
+export type Proof =
+  | { readonly method: 'pap'; readonly password: Uint8Array }
+  | { readonly method: 'chap'; readonly id: number; readonly challenge: Uint8Array; readonly response: Uint8Array };
 
 /** Bits of a Twofish key. */
 export type KeySize = 128 | 192 | 256;
@@ -49,6 +59,15 @@ export interface Peer {
   /** Our outgoing key is changed after so many bytes of packets, and after so many seconds; 0 or absent: never. */
   rekeyBytes?: number;
   rekeySeconds?: number;
+  /** Several of its links may form one bundle (RFC 1990). */
+  multilink?: boolean;
+  /** Van Jacobson compression of TCP headers. */
+  headerCompression?: boolean;
+  /** CCP with Deflate. */
+  dataCompression?: boolean;
+  ipv6?: boolean;
+  /** Where `LinkHost.password` has none for it, `LinkHost.verify` judges its proof. */
+  isExternal?: boolean;
 }
 
 export type LinkSettings = {
@@ -56,6 +75,8 @@ export type LinkSettings = {
   localName: string;
   traits: LineTraits;
   mru: number;
+  /** Our endpoint discriminator, of class 1: at most 20 bytes. */
+  endpoint: Uint8Array;
   /** Milliseconds before a request is sent again; 3000 by default. */
   restartTimer?: number;
   /** The mode of the crypt provider behind `LinkHost.crypt`; absent if there is none. */
@@ -68,6 +89,8 @@ export type LinkSettings = {
       methods: readonly (AuthMethod | 'disabled')[];
       /** Some configured peer has outbound credentials. */
       canAuthenticate: boolean;
+      /** Some configured peer may bundle its links. */
+      multilink: boolean;
     }
 );
 
@@ -105,9 +128,13 @@ export interface Network extends Identity {
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
+  /** IPv6CP is open. `up` comes again when this or `compression` changes. */
+  hasIpv6: boolean;
+  /** Whether each is in use, in either direction. */
+  compression: { headers: boolean; data: boolean };
 }
 
-/** Frames that an encrypted link has dropped. */
+/** Frames that an encrypted bundle has dropped. */
 export interface DropCounts {
   altered: number;
   replayed: number;
@@ -135,22 +162,37 @@ export interface CryptHost {
 export interface LinkHost {
   /** A whole frame without its FCS. */
   transmit(frame: Uint8Array): void;
-  /** Answerer only. Without a login, asks for the user who needs no authentication. */
+  /** Bytes of frames that the line has yet to send. The host calls `PppLink.sent` when they become fewer. */
+  queued(): number;
+  /** Answerer only, and may take up to 20 s. Without a login, asks for the user who needs no authentication. */
   findPeer(login: string | undefined): Promise<Peer | undefined>;
   /** Asked every time one is needed, and may take up to 20 s. The link zeroes it after use, so give a copy. */
   password(peer: Peer, direction: 'inbound' | 'outbound'): Promise<Uint8Array | undefined>;
-  /** Asked once, after authentication. A rejection closes the link with its message. */
-  planAddresses(peer: Peer): Promise<AddressPlan>;
+  /** For a peer that `isExternal` and has no password. It may take up to 20 s, and the link then zeroes the proof. */
+  verify(peer: Peer, proof: Proof): Promise<boolean>;
+  /** Asked after each authentication but a re-challenge. An end closes the link. */
+  join(terms: LinkTerms): Promise<Bundle | LinkEnd>;
   /** Used only if the settings name a crypt mode. */
   readonly crypt?: CryptHost;
   progress(step: LinkProgress): void;
-  up(network: Network): void;
-  /** Follows each `up`: IPCP or LCP renegotiates, and `up` may come again, or the link is ending. */
-  down(): void;
-  /** An IPv4 packet, only while up. It is a view of the received frame. */
-  packet(packet: Uint8Array): void;
   /** Called exactly once, when every actor and timer of the link is gone. The host then hangs up. */
   ended(end: LinkEnd): void;
+}
+
+export interface BundleHost {
+  /** That of its first link. */
+  readonly crypt?: CryptHost;
+  up(network: Network): void;
+  /** IPCP or ECP renegotiates, and `up` may come again, or the bundle is ending. */
+  down(): void;
+  /** An IP packet of either version, only while up. It may be a view of the received frame. */
+  packet(packet: Uint8Array): void;
+  /** `PppBundle.queued` has fallen. */
+  sent(): void;
+  /** `PppBundle.dropped` has risen. */
+  dropped(): void;
+  /** Called exactly once, when its last link has left, and every actor and timer of the bundle is gone. */
+  ended(): void;
 }
 
 export type LinkCause =
@@ -180,10 +222,18 @@ export type LinkCause =
   | 'key-exchange-failed'
   | 'rekey-failed'
   | 'no-address'
+  /** The router's reasons to clear or refuse a link. */
+  | 'short-hold'
+  | 'budget-spent'
+  | 'not-needed'
+  | 'no-channel'
+  | 'session-timeout'
   | 'crashed';
 
 export interface LinkEnd {
   cause: LinkCause;
   /** Says why, for people. */
   detail: string;
+  /** The text of the peer's Terminate-Request, shortened. Capitan puts its cause there. */
+  peerText?: string;
 }
