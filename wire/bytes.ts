@@ -38,6 +38,12 @@ export function hex(value: number, digits: number): string {
   return value.toString(16).padStart(digits, '0');
 }
 
+export function reverseBits(byte: number): number {
+  let reversed = 0;
+  for (let bit = 0; bit < 8; bit++) reversed = (reversed << 1) | ((byte >> bit) & 1);
+  return reversed;
+}
+
 // Readers give 0 past the end, so a codec checks the length once and then cannot fail.
 
 export function u8(bytes: Uint8Array, at: number): number {

@@ -2,24 +2,16 @@
 // An octet of the line has its first bit in the least significant place, as in CAPI's transparent data.
 
 import { allocate } from './bytes.js';
+import { FCS_GOOD, FCS_INITIAL, FCS_LENGTH, updateFcs } from './fcs.js';
 
 const FLAG = 0x7e;
-const FCS_LENGTH = 2;
-const FCS_INITIAL = 0xffff;
-/** What the FCS comes to over a sound frame and its own FCS. */
-const FCS_GOOD = 0xf0b8;
 /** After so many ones in a frame, a zero is inserted. One more is a flag, and two more abort the frame. */
 const MAX_ONES = 5;
 /** The bits of a flag that pass for data before it is recognised. */
 const FLAG_LEAD = 6;
 
 function fcsOf(octets: Uint8Array): number {
-  let fcs = FCS_INITIAL;
-  for (const octet of octets) {
-    fcs ^= octet;
-    for (let bit = 0; bit < 8; bit++) fcs = fcs & 1 ? (fcs >>> 1) ^ 0x8408 : fcs >>> 1;
-  }
-  return fcs;
+  return octets.reduce(updateFcs, FCS_INITIAL);
 }
 
 /** Turns frames into line octets. Frames do not end on octet boundaries, so the flags between them drift. */

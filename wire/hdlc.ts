@@ -1,26 +1,13 @@
 // PPP in HDLC-like framing on an octet stream (RFC 1662).
 
 import { allocate } from './bytes.js';
+import { FCS_GOOD, FCS_INITIAL, FCS_LENGTH, updateFcs } from './fcs.js';
 
 const FLAG = 0x7e;
 const ESCAPE = 0x7d;
 const ESCAPE_MASK = 0x20;
-const FCS_LENGTH = 2;
-const FCS_INITIAL = 0xffff;
-/** What the FCS comes to over a sound frame and its own FCS. */
-const FCS_GOOD = 0xf0b8;
 /** Section 4.3, not counting the FCS. */
 const MIN_FRAME = 2;
-
-const FCS_TABLE = Uint16Array.from({ length: 256 }, (_, octet) => {
-  let value = octet;
-  for (let bit = 0; bit < 8; bit++) value = value & 1 ? (value >>> 1) ^ 0x8408 : value >>> 1;
-  return value;
-});
-
-function updateFcs(fcs: number, octet: number): number {
-  return (fcs >>> 8) ^ (FCS_TABLE[(fcs ^ octet) & 0xff] ?? 0);
-}
 
 function needsEscape(octet: number): boolean {
   return octet < 0x20 || octet === FLAG || octet === ESCAPE;

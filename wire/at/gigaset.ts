@@ -30,13 +30,6 @@ export function encodeData(data: Uint8Array): Uint8Array {
   return line.subarray(0, at);
 }
 
-/** The adapter has the bits of a transparent call in the reverse of CAPI's order. */
-export function reverseBits(byte: number): number {
-  let reversed = 0;
-  for (let bit = 0; bit < 8; bit++) reversed = (reversed << 1) | ((byte >> bit) & 1);
-  return reversed;
-}
-
 function decodeReport(line: string): Report {
   const [, body = line, callId = 0] = /^(.*);(\d{1,5})$/.exec(line) ?? [];
   // The comma in `ZCAU=80,90` starts no field.

@@ -1,17 +1,13 @@
 // G.711 A-law as CAPI carries it: each byte has its bits in the reverse of the order in files and RTP.
 
+import { reverseBits } from '../bytes.js';
+
 /** Samples a second, and so bytes a second. */
 export const SAMPLE_RATE = 8000;
 
 /** G.711 inverts every other bit on the line. */
 const EVEN_BITS = 0x55;
 const POSITIVE = 0x80;
-
-function reverseBits(byte: number): number {
-  let reversed = 0;
-  for (let bit = 0; bit < 8; bit++) reversed = (reversed << 1) | ((byte >> bit) & 1);
-  return reversed;
-}
 
 const SAMPLES = Int16Array.from({ length: 256 }, (_, byte) => {
   const code = reverseBits(byte) ^ EVEN_BITS;

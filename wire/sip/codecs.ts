@@ -1,7 +1,7 @@
 // RTP payloads to B channel octets and back. RTP has an octet's first bit in the most significant place; CAPI in the least.
 
 import { decodeSample, encodeSample } from '../audio/alaw.js';
-import { allocate, u8 } from '../bytes.js';
+import { allocate, reverseBits, u8 } from '../bytes.js';
 
 export type Codec = 'CLEARMODE' | 'PCMA' | 'PCMU';
 
@@ -24,9 +24,7 @@ function encodeMuLaw(sample: number): number {
   return ~((sample < 0 ? 0x80 : 0) | (segment << 4) | ((biased >> (segment + 3)) & 0x0f));
 }
 
-const REVERSED = tableOf((octet) =>
-  Number.parseInt(octet.toString(2).padStart(8, '0').split('').reverse().join(''), 2),
-);
+const REVERSED = tableOf(reverseBits);
 const TO_MU_LAW = tableOf((octet) => encodeMuLaw(decodeSample(octet)));
 const FROM_MU_LAW = tableOf((octet) => encodeSample(decodeMuLaw(octet)));
 

@@ -1,5 +1,5 @@
-import { encodeCommand, encodeData, GigasetReader, type Report, reverseBits } from '../../../wire/at/gigaset.js';
-import { asBuffer, EMPTY } from '../../../wire/bytes.js';
+import { encodeCommand, encodeData, GigasetReader, type Report } from '../../../wire/at/gigaset.js';
+import { asBuffer, EMPTY, reverseBits } from '../../../wire/bytes.js';
 import { Cause } from '../../../wire/capi/info.js';
 import { isDialable } from '../../../wire/capi/party.js';
 import { bearerOf, Cip } from '../../../wire/capi/service.js';
@@ -30,7 +30,7 @@ export class Gigaset implements Dialect {
   private readonly calls = new Map<number, Call>();
   private call: Call | undefined;
   private result: string | undefined;
-  /** Absent in a transparent call. */
+  /** Absent in a transparent call, whose bits the adapter has in the reverse of CAPI's order. */
   private deframer: AsyncDeframer | undefined;
 
   constructor(
