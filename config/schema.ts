@@ -2,6 +2,7 @@
 import { parseAddress } from '../wire/ip/address.js';
 import type { Attribute } from './schema/attributes.js';
 import * as attributes from './schema/attributes.js';
+import { controller } from './schema/controller.js';
 import { parsePorts, type Value, type ValueType } from './schema/values.js';
 
 /** The attributes that are set on an object, in normal form. */
@@ -34,7 +35,7 @@ const definitions = {
     nwName: 'Controller',
     about: 'An ISDN card or line.',
     key: ['number'],
-    attributes: attributes.controller,
+    attributes: controller,
   },
   ipPools: {
     code: 7,

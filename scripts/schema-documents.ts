@@ -13,15 +13,14 @@ const INTRODUCTION = `# Schema reference
 Every object type and attribute, under its name in files and code and under its constant in the NW API. The constants'
 numbers never change. [Configuration](configuration.md) describes files and stores.
 
-**Stored only** marks what is checked and stored, but has no effect on calls. Every object also has an \`id\`
-(\`AVMNW_Attrib_nID\`, 1), which is never reused and is no part of a file.`;
+Every object also has an \`id\` (\`AVMNW_Attrib_nID\`, 1), which is never reused and is no part of a file.`;
 
 function table(heads: string[], rows: string[][]): string {
   return [heads, heads.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
-function meaning({ about, type, storedOnly }: Pick<Attribute, 'about' | 'storedOnly'> & Partial<Attribute>): string {
-  return [about, type?.secret && 'Secret.', storedOnly && 'Stored only.'].filter(Boolean).join(' ');
+function meaning({ about, type }: Pick<Attribute, 'about'> & Partial<Attribute>): string {
+  return type?.secret ? `${about} Secret.` : about;
 }
 
 function defaultOf({ required, defaultFrom, default: value }: Attribute): string {

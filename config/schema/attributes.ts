@@ -1,10 +1,7 @@
-// Every attribute, grouped by what it belongs to. A code, once released, is never changed or reused.
+// The attributes, grouped by what it belongs to. A code, once released, is never changed or reused.
 import {
   address,
   boolean,
-  driverName,
-  driverOptions,
-  endpoint,
   host,
   integer,
   interfaceName,
@@ -24,7 +21,7 @@ import {
   type ValueType,
 } from './values.js';
 
-type Own = Readonly<Record<string, Value | null>>;
+export type Own = Readonly<Record<string, Value | null>>;
 
 export interface Attribute {
   /** The value of its `AVMNW_Attrib_` constant. Attributes with the same NW name have the same code. */
@@ -39,12 +36,10 @@ export interface Attribute {
   readonly required?: true;
   /** AVM's spelling, where it differs from the attribute's name with a capital first letter. */
   readonly nwName?: string;
-  /** Checked and stored, but without effect on calls. */
-  readonly storedOnly?: true;
 }
 
 /** Declares an attribute, keeping the types of its value and its traits. */
-function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
+export function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
   code: number,
   type: ValueType<T>,
   about: string,
@@ -53,10 +48,10 @@ function attribute<T extends Value, const Traits extends Partial<Attribute> & { 
   return Object.assign({ code, type, about }, traits);
 }
 
-const required = { required: true } as const;
-const off = { default: false } as const;
+export const required = { required: true } as const;
+export const off = { default: false } as const;
 
-const DAY = 86_400;
+export const DAY = 86_400;
 const authentication = oneOf('Auth', { disabled: 0, pap: 1, chap: 2, eapMd5: 4, eap: 3 });
 const encryption = oneOf(
   'Encryption',
@@ -68,7 +63,7 @@ const filterAction = oneOf('FilterAction', { accept: 0, drop: 1, reject: 2 });
 export const id: Attribute = attribute(1, integer(1), 'Identifies the object, and is never reused.', { nwName: 'ID' });
 const name = attribute(2, text, 'Its name.', required);
 
-const budgets = {
+export const budgets = {
   dailyCharges: attribute(10, integer(1), 'Budget of charge units a day.'),
   weeklyCharges: attribute(11, integer(1), 'Budget of charge units a week.'),
   monthlyCharges: attribute(12, integer(1), 'Budget of charge units a month.'),
@@ -112,84 +107,6 @@ export const product = {
   timeZone: attribute(115, timeZone, "Where budgets' days begin; unset for the system's time zone."),
   radiusUsergroup: attribute(116, nameOf('usergroups'), 'The settings of callers that only RADIUS knows.'),
   ...filters,
-  ...budgets,
-};
-
-export const controller = {
-  number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
-  driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', {
-    default: 'virtual',
-    defaultFor: (own: Own) => (own.number === 17 || own.adslController ? 'pppoe' : undefined),
-  }),
-  msn: attribute(202, phoneNumber, 'Its own number.'),
-  channels: attribute(203, integer(1, 255), 'How many B channels it has.', { default: 2 }),
-  worker: attribute(204, integer(0, 255), 'Pins it to this worker thread.'),
-  ignoreIncomingCalls: attribute(205, boolean, 'Keeps the PPP router, alone, off its incoming calls.', off),
-  paced: attribute(206, boolean, 'Virtual line: carry data at 64 kbit/s.', { default: true }),
-  delay: attribute(207, integer(0, 60_000), 'Virtual line: milliseconds that a frame is under way.', { default: 0 }),
-  lossPercent: attribute(208, integer(0, 100), 'Virtual line: the share of frames lost.', { default: 0 }),
-  seed: attribute(209, integer(0), 'Virtual line: decides which frames are lost.', { default: 1 }),
-  chargeInterval: attribute(210, integer(0, DAY), 'Virtual line: seconds per charge unit; 0 for none.', { default: 0 }),
-  listen: attribute(211, endpoint, 'Where the driver takes calls.'),
-  peer: attribute(212, endpoint, 'Where the driver places calls.'),
-  options: attribute(213, driverOptions, "Settings for a user's driver. They do not count as secrets."),
-  adslController: attribute(214, boolean, 'Makes `pppoe` its default driver, as the number 17 does.', {
-    ...off,
-    nwName: 'ADSLController',
-  }),
-  ethernetInterface: attribute(260, text, 'PPPoE: the network interface to use, such as `eth0`.'),
-  pppoeService: attribute(261, text, 'PPPoE: the only service to ask for and to offer.', { nwName: 'PPPoEService' }),
-  pppoePeerName: attribute(262, text, 'PPPoE: call only the concentrator of this name.', { nwName: 'PPPoEPeerName' }),
-  pppoeOwnName: attribute(263, text, 'PPPoE: take calls, as a concentrator of this name.', { nwName: 'PPPoEOwnName' }),
-  remoteProtocol: attribute(
-    270,
-    oneOf('RemoteProtocol', { rcapi: 0, fritzbox: 1 }),
-    "Remote CAPI: `peer`'s protocol.",
-    {
-      default: 'rcapi',
-    },
-  ),
-  remoteController: attribute(271, integer(1, 127), "Remote CAPI: the controller's number at `peer`.", { default: 1 }),
-  sipTransport: attribute(220, oneOf('SIPTransport', { udp: 0, tcp: 1 }), 'SIP: how it reaches its peer.', {
-    default: 'udp',
-    nwName: 'SIPTransport',
-  }),
-  sipUser: attribute(221, text, "SIP: the account's user name; by default `msn`.", { nwName: 'SIPUser' }),
-  sipDomain: attribute(222, text, "SIP: the account's domain; by default `peer`.", { nwName: 'SIPDomain' }),
-  sipLogin: attribute(223, text, 'SIP: the name for authentication; by default `sipUser`.', { nwName: 'SIPLogin' }),
-  sipPassword: attribute(224, secret, 'SIP: the password for authentication.', { nwName: 'SIPPassword' }),
-  sipRegister: attribute(225, boolean, 'SIP: register with the peer.', { ...off, nwName: 'SIPRegister' }),
-  sipVoiceService: attribute(
-    226,
-    oneOf('SIPVoiceService', { telephony: 16, audio: 4, fax: 17 }),
-    'SIP: the service under which incoming G.711 calls are offered.',
-    { default: 'telephony', nwName: 'SIPVoiceService' },
-  ),
-  publicAddress: attribute(227, address, 'SIP: the address at which the peer sees this host, if that is behind NAT.'),
-  firstMediaPort: attribute(228, integer(1024, 65_534), 'SIP: the lowest UDP port for RTP.', { default: 16_384 }),
-  lastMediaPort: attribute(229, integer(1024, 65_535), 'SIP: the highest UDP port for RTP.', { default: 32_767 }),
-  jitterBuffer: attribute(230, integer(0, 1000), 'SIP: milliseconds to wait for a missing packet.', { default: 60 }),
-  device: attribute(240, text, 'Adapter: the USB device or the serial port to open.'),
-  atProfile: attribute(
-    241,
-    oneOf('ATProfile', {
-      zyxel: 0,
-      elsa: 1,
-      elsaTl: 2,
-      usr: 3,
-      sportster: 4,
-      courier: 5,
-      asuscom: 6,
-      hagenuk: 7,
-      lasat: 8,
-    }),
-    'Terminal adapter: its model.',
-    { nwName: 'ATProfile' },
-  ),
-  atCommands: attribute(242, text, 'Terminal adapter: more commands to set it up, with spaces between them.', {
-    nwName: 'ATCommands',
-  }),
-  baudRate: attribute(243, integer(300, 4_000_000), 'Terminal adapter: the speed of its port.', { default: 115_200 }),
   ...budgets,
 };
 
