@@ -1,5 +1,5 @@
 import { type Actor, type SnapshotFrom, waitFor } from 'xstate';
-import { type AdapterDuties, type AdapterEvent, adapterMachine } from '../../machines/adapter.js';
+import { type AdapterDuties, type AdapterEvent, adapterMachine } from '../../machines/lines/adapter.js';
 import type { LineTraits } from '../../machines/ppp/contract.js';
 import { errorText } from '../../machines/stage.js';
 import { CapiError, Cause, causeOf } from '../../wire/capi/info.js';

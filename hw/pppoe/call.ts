@@ -1,11 +1,11 @@
 import type { Actor } from 'xstate';
+import { type CallDuties, type CallEvent, callMachine } from '../../machines/lines/pppoe.js';
 import type { Stage } from '../../machines/stage.js';
 import { allocate, EMPTY, setU16be, u16be } from '../../wire/bytes.js';
 import { Cause } from '../../wire/capi/info.js';
 import { ADDRESS_AND_CONTROL } from '../../wire/ppp/frame.js';
 import { BROADCAST, Code, encodeTags, type Tags } from '../../wire/pppoe.js';
 import type { CallEvents, LineCall } from '../line.js';
-import { type CallDuties, type CallEvent, callMachine } from './call-machine.js';
 
 /** CAPI's applications have PPP's address and control fields in their frames, and PPPoE has not. */
 export const ADDRESS_SIZE = 2;

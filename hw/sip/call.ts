@@ -1,13 +1,13 @@
 import { randomInt } from 'node:crypto';
 import type { Actor } from 'xstate';
 import type { Card } from '../../config/schema.js';
+import { type CallEvent, callMachine, type Party } from '../../machines/lines/sip-call.js';
 import { errorText, type Stage } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
 import { causeIn, reasonHeader, statusFor } from '../../wire/sip/causes.js';
 import { type Content, type Header, headerOf, headersOf, type SipResponse } from '../../wire/sip/message.js';
 import type { Agreement, Negotiation } from '../../wire/sip/negotiation.js';
 import type { CallEvents, Framing, KeyPresses, LineCall } from '../line.js';
-import { type CallEvent, callMachine, type Party } from './call-machine.js';
 import { Media } from './media/media.js';
 import { assertedNumber } from './parties.js';
 import type { Cancel } from './signalling/client.js';

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Actor } from 'xstate';
 import type { Card } from '../../config/schema.js';
+import { registrationMachine } from '../../machines/lines/sip-registration.js';
 import { errorText, type Stage } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
 import { type Header, listOf, type SipMessage } from '../../wire/sip/message.js';
@@ -15,7 +16,7 @@ import { type Settings, settingsOf } from './settings.js';
 import { Client } from './signalling/client.js';
 import { Dialog, dialogId } from './signalling/dialog.js';
 import { addressesOf, addressTowards, Peer } from './signalling/peer.js';
-import { registrationMachine } from './signalling/registration.js';
+import { registerOutcome } from './signalling/registration.js';
 import { type Incoming, Server } from './signalling/server.js';
 import { type HostAndPort, hostAndPort, openTcp, openUdp, type Transport } from './signalling/transport.js';
 
@@ -222,13 +223,12 @@ class SipLine implements Line, Trunk {
       address: `controller/${port.number}/sip/registration`,
       onCrash: () => port.down(),
       input: {
-        contact,
-        register: (seconds, outcome) => {
+        register: (seconds, report) => {
           dialog.retarget(peer.current);
           dialog.request(
             'REGISTER',
             { headers: [['Contact', `<${contact}>`], ['Expires', String(seconds)], ALLOW] },
-            outcome,
+            registerOutcome(contact, seconds, report),
           );
         },
         keepAlive: () => this.transport.send(KEEP_ALIVE, peer.current),
