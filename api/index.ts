@@ -10,7 +10,18 @@ export { ConfigError } from '../config/errors.js';
 export { readConfigFile } from '../config/file.js';
 export type { Card, ConfigDocument, ConfigObject } from '../config/schema.js';
 export type { ApplicationLimits, CapiDriver, ControllerPort, Device, Identity } from '../hw/driver.js';
-export type { CallEvents, CallSetup, Driver, Line, LineCall, LineDriver, LinePort } from '../hw/line.js';
+export type {
+  CallEvents,
+  CallSetup,
+  Driver,
+  Framing,
+  KeyPresses,
+  Line,
+  LineCall,
+  LineDriver,
+  LineLimits,
+  LinePort,
+} from '../hw/line.js';
 export type { CertificateProvider, CryptProvider, KeyWrapper } from '../providers/crypt.js';
 export type { PasswordProvider } from '../providers/password.js';
 export { answer, createMessage, decodeMessage, encodeMessage } from '../wire/capi/codec.js';

@@ -1,25 +1,23 @@
-import { ADAPTER_DRIVERS } from './adapters/drivers.js';
 import type { DriverLabel } from './driver.js';
 import type { Driver } from './line.js';
-import { pppoeDriver } from './pppoe/driver.js';
-import { remoteDriver } from './remote/driver.js';
-import { sipDriver } from './sip/driver.js';
-import { streamDriver } from './stream/driver.js';
 import { virtualDriver } from './virtual/driver.js';
 
-export const BUILT_IN_DRIVERS: readonly Driver[] = [
-  virtualDriver,
-  streamDriver,
-  ...ADAPTER_DRIVERS,
-  sipDriver,
-  pppoeDriver,
-  remoteDriver,
+/** Apart from the default driver, a thread loads only those that its controllers use. */
+export const BUILT_IN_DRIVERS: readonly (DriverLabel & { load(): Promise<Driver> })[] = [
+  { name: 'virtual', revision: '1', load: async () => virtualDriver },
+  { name: 'stream', revision: '1', load: async () => (await import('./stream/driver.js')).streamDriver },
+  { name: 'gigaset', revision: '1', load: async () => (await import('./adapters/drivers.js')).gigasetDriver },
+  { name: 'acm', revision: '1', load: async () => (await import('./adapters/drivers.js')).acmDriver },
+  { name: 'serial', revision: '1', load: async () => (await import('./adapters/drivers.js')).serialDriver },
+  { name: 'sip', revision: '1', load: async () => (await import('./sip/driver.js')).sipDriver },
+  { name: 'pppoe', revision: '1', load: async () => (await import('./pppoe/driver.js')).pppoeDriver },
+  { name: 'remote', revision: '1', load: async () => (await import('./remote/driver.js')).remoteDriver },
 ];
 
 /** A built-in driver by its name, or a user's by the URL of its module. */
 export async function loadDriver(source: string): Promise<Driver> {
   const builtIn = BUILT_IN_DRIVERS.find((driver) => driver.name === source);
-  if (builtIn) return builtIn;
+  if (builtIn) return builtIn.load();
   const { default: driver }: { default?: Driver } = await import(source);
   if (driver?.kind !== 'line' && driver?.kind !== 'capi') {
     throw new Error(`${source} must export a driver by default, with the kind 'line' or 'capi'`);

@@ -11,25 +11,25 @@ import { openAcm } from './usb/acm.js';
 import { checkUsbName } from './usb/bus.js';
 import { openM105 } from './usb/m105.js';
 
-export const ADAPTER_DRIVERS: readonly LineDriver[] = [
-  driver('gigaset', (card, device) => {
-    checkUsbName(device);
-    return {
-      traits: { maxFrame: MAX_FRAME, async: false },
-      limits: {},
-      openPipe: (events) => openM105(device, events),
-      speak: (host) => new Gigaset(host, card.msn),
-    };
-  }),
-  driver('acm', (card, device) => {
-    checkUsbName(device);
-    return { ...terminalAdapter(card), openPipe: (events) => openAcm(device, card.baudRate, events) };
-  }),
-  driver('serial', (card, device) => ({
-    ...terminalAdapter(card),
-    openPipe: (events) => openSerialPort(device, card.baudRate, events),
-  })),
-];
+export const gigasetDriver = driver('gigaset', (card, device) => {
+  checkUsbName(device);
+  return {
+    traits: { maxFrame: MAX_FRAME, async: false },
+    limits: {},
+    openPipe: (events) => openM105(device, events),
+    speak: (host) => new Gigaset(host, card.msn),
+  };
+});
+
+export const acmDriver = driver('acm', (card, device) => {
+  checkUsbName(device);
+  return { ...terminalAdapter(card), openPipe: (events) => openAcm(device, card.baudRate, events) };
+});
+
+export const serialDriver = driver('serial', (card, device) => ({
+  ...terminalAdapter(card),
+  openPipe: (events) => openSerialPort(device, card.baudRate, events),
+}));
 
 function driver(name: string, describe: (card: Card, device: string) => Omit<Adapter, 'device'>): LineDriver {
   return {
