@@ -45,9 +45,13 @@ export class Dialler {
   private async dial(connection: Logical, login: Login, number: string): Promise<ConnectionEnd | undefined> {
     const { channels } = this;
     const only = login.type === 'targets' ? login.object.controller : undefined;
-    const controllers = this.capi.controllers().filter((controller) => (only ?? controller) === controller);
+    const controllers = this.capi
+      .controllers()
+      .filter((each) => (only === undefined ? this.suits(each, number) : each === only));
     if (controllers.length === 0) {
-      return only === undefined ? NO_CALL : { ...NO_CALL, detail: `controller ${only} is not running` };
+      if (only !== undefined) return { ...NO_CALL, detail: `controller ${only} is not running` };
+      if (!this.capi.isInstalled()) return NO_CALL;
+      return { ...NO_CALL, detail: `no running controller dials ${number ? 'a' : 'without a'} number` };
     }
     const refusals = controllers.map((controller) => this.refusal(login, controller));
     const payable = controllers.filter((_, index) => !refusals[index]);
@@ -69,6 +73,11 @@ export class Dialler {
       end = this.refusal(login, controller) ?? (await this.call(connection, login, controller, number));
     }
     return end;
+  }
+
+  private suits(controller: number, number: string): boolean {
+    const { pppoe, needsNoNumber = false } = this.capi.getLineTraits(controller);
+    return number ? !pppoe : needsNoNumber;
   }
 
   private refusal({ type, object }: Login, controller: number): ConnectionEnd | undefined {

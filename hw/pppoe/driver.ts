@@ -71,7 +71,7 @@ class PppoeLine implements Line, CallHost, Resource {
 
   get traits(): LineTraits {
     const mtu = Math.min(this.ethernet?.mtu ?? ETHERNET_MTU, ETHERNET_MTU);
-    return { maxFrame: mtu - PPPOE_HEADER + ADDRESS_SIZE, async: false };
+    return { maxFrame: mtu - PPPOE_HEADER + ADDRESS_SIZE, async: false, pppoe: true, needsNoNumber: true };
   }
 
   /** PPPoE has no numbers, so the dialled one does not count. */

@@ -22,7 +22,7 @@ export const streamDriver: LineDriver = {
 };
 
 class StreamLine implements Line {
-  readonly traits = { maxFrame: MAX_FRAME, async: true };
+  readonly traits = { maxFrame: MAX_FRAME, async: true, needsNoNumber: true };
   private server: Server | undefined;
   private readonly sockets = new Set<Socket>();
 

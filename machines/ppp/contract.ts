@@ -32,6 +32,10 @@ export interface LineTraits {
   maxFrame: number;
   /** ACCM and ACFC apply. */
   async: boolean;
+  /** RFC 2516 section 7 applies, and the line reaches no telephone number. */
+  pppoe?: boolean;
+  /** A call finds its peer without a number. */
+  needsNoNumber?: boolean;
 }
 
 /** A configured user or target. It holds no secret. */

@@ -82,6 +82,8 @@ function usable(methods: readonly AuthMethod[], request: readonly Option[]): Aut
 function sizeRule(type: number, name: string, { mru, traits }: LinkSettings, implied?: number): OptionRule {
   // A bundle's packets are cut to fit its lines.
   const limit = implied === undefined ? Math.max(mru, DEFAULT_MRU) : traits.maxFrame - FRAME_HEADER;
+  // Elsewhere, a peer may state an MRU that the line never fills. RFC 2516 section 7 forbids that.
+  const largest = traits.pppoe && type === Type.mru ? limit : Infinity;
   let wanted = Math.min(mru, limit);
   return {
     type,
@@ -91,7 +93,11 @@ function sizeRule(type: number, name: string, { mru, traits }: LinkSettings, imp
     suggested: (value) => {
       wanted = Math.min(Math.max(u16be(value, 0), MIN_MRU), limit);
     },
-    judge: (value) => (u16be(value, 0) >= MIN_MRU ? 'ack' : field(2, MIN_MRU)),
+    judge: (value) => {
+      const size = u16be(value, 0);
+      const allowed = Math.min(Math.max(size, MIN_MRU), largest);
+      return allowed === size ? 'ack' : field(2, allowed);
+    },
   };
 }
 
@@ -193,7 +199,7 @@ export class Lcp {
     private readonly settings: LinkSettings,
     user: LcpUser,
   ) {
-    const { async } = settings.traits;
+    const { async, pppoe } = settings.traits;
     const mode = modeToOffer(settings);
     this.control = new ControlProtocol(port, {
       name: 'LCP',
@@ -204,7 +210,7 @@ export class Lcp {
         ...(async ? [accmRule()] : []),
         authenticationRule(settings),
         magicRule(() => this.loopedBack()),
-        flagRule(Type.pfc, 'Protocol-Field-Compression'),
+        ...(pppoe ? [] : [flagRule(Type.pfc, 'Protocol-Field-Compression')]),
         ...(async ? [flagRule(Type.acfc, 'Address-and-Control-Field-Compression')] : []),
         ...(offersMultilink(settings) ? multilinkRules(settings) : []),
       ],

@@ -10,7 +10,7 @@ const PING = (address) => `ping -c3 -i0.2 -s1464 -M do -W10 ${address} | grep ' 
 
 const dsl = (card) => {
   const controllers = [{ number: 17, ethernetInterface: 'tap0', ...card }];
-  return startRuntime({ workers: 1, config: sites({ controllers, target: { controller: 17, isdnNumber: null } }) });
+  return startRuntime({ workers: 1, config: sites({ controllers, target: { controller: null, isdnNumber: null } }) });
 };
 const expectIdle = (runtime) => expect.poll(() => leftovers(runtime), { timeout: 30_000 }).toEqual([]);
 
@@ -25,7 +25,7 @@ describeWithPppoe('real pppd over Ethernet', () => {
     expect(await up).toMatchObject([{ peer: 'alice', controller: 17, remoteAddress: '192.0.2.10', mtu: 1492 }]);
     // RFC 2516 section 7.
     expect(pppd.text()).toMatch(/rcvd \[LCP ConfReq .*<mru 1492>/);
-    expect(pppd.text()).not.toMatch(/rcvd \[LCP Conf(Req|Ack) .*<(accomp|asyncmap)/);
+    expect(pppd.text()).not.toMatch(/rcvd \[LCP Conf(Req|Ack) .*<(accomp|asyncmap|pcomp)/);
     await expectIdle(runtime);
     expect(ends).toMatchObject([{ cause: 'peer-request' }]);
   });

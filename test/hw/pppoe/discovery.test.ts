@@ -254,3 +254,27 @@ describe('as a concentrator', () => {
     expect(offers).toEqual([]);
   });
 });
+
+describe('a target that names no controller', () => {
+  const DSL = { number: 2, adslController: true, ethernetInterface: 'cable' };
+  async function dialled(controllers, target) {
+    const runtime = await simulate({ controllers, targets: [{ name: 'far', ...target }] });
+    const failure = runtime.router.dial('far').catch(({ message }) => message);
+    await runtime.run(20_000);
+    return { failure: await failure, controllers: runtime.logged('dialling').map(({ controller }) => controller) };
+  }
+
+  test.each([
+    [{ isdnNumber: '999' }, [DSL, { number: 3 }], 3],
+    [{}, [{ number: 1 }, DSL], 2],
+  ])('with %j, is dialled on the line that suits it', async (target, controllers, chosen) => {
+    expect((await dialled(controllers, target)).controllers).toEqual([chosen]);
+  });
+
+  test.each([
+    [{ isdnNumber: '999' }, DSL, 'no running controller dials a number'],
+    [{}, { number: 1 }, 'no running controller dials without a number'],
+  ])('with %j, is not dialled on the other kind', async (target, card, why) => {
+    expect(await dialled([card], target)).toEqual({ failure: expect.stringContaining(why), controllers: [] });
+  });
+});

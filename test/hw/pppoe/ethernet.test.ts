@@ -34,7 +34,7 @@ describeWithEthernet('on a virtual cable', () => {
     await expectStatus('detected', 'there is no interface near');
     ip(...CABLE);
     await expectStatus('running', 'concentrator on near');
-    expect(runtime.capi.getLineTraits(17)).toEqual({ maxFrame: 1496, async: false });
+    expect(runtime.capi.getLineTraits(17)).toEqual({ maxFrame: 1496, async: false, pppoe: true, needsNoNumber: true });
 
     const far = await runtimeOn('far');
     await far.listen({}, (offer) => offer.answer());

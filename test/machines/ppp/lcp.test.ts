@@ -21,6 +21,7 @@ import {
 } from './bench.js';
 
 const ASYNC = { traits: { maxFrame: 2048, async: true } };
+const PPPOE = { traits: { maxFrame: 1496, async: false, pppoe: true } };
 
 function opened(options) {
   const end = new End(options);
@@ -36,6 +37,7 @@ describe('our request', () => {
     ['an asynchronous line', ASYNC, /^0206000000000506.{8}07020802$/],
     ['a small MRU', { mru: 576 }, /^010402400506/],
     ['a line that cannot carry the MRU', { traits: { maxFrame: 1496, async: false } }, /^010405d40506/],
+    ['PPPoE', PPPOE, /^010405d40506.{8}$/],
   ])('suits %s', (_, options, pattern) => {
     expect(opened(options).last(LCP, REQUEST).data).toMatch(pattern);
   });
@@ -101,6 +103,10 @@ describe("the peer's request", () => {
     ['unknown options, before any Nak', {}, '01040010 0d0306 110405dc', REJECT, '0d0306 110405dc'],
     ['an option of the wrong length', {}, '010305', REJECT, '010305'],
     ['a tiny MRU', {}, '01040010 0702', NAK, '01040080'],
+    ['PFC, ACCM and ACFC on PPPoE', PPPOE, '020600000000 0702 0802', REJECT, '020600000000 0702 0802'],
+    ['an MRU of 1492 on PPPoE', PPPOE, '010405d4', ACK, '010405d4'],
+    ['a larger one there', PPPOE, '010405d5', NAK, '010405d4'],
+    ['an MRU beyond the frames of another line', {}, '01044000', ACK, '01044000'],
   ])('is answered: %s', async (_, options, request, code, data) => {
     expect(await opened(options).feed(LCP, REQUEST, request, 7)).toMatchObject([
       { code, id: 7, data: text(bytes(data)) },
