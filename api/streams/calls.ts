@@ -4,7 +4,7 @@ import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Host } from '../../actors/host.js';
 import { between, checkOptions, oneOf, type Rule, type Rules, SIGNAL } from '../../actors/options.js';
 import { errorText } from '../../machines/stage.js';
-import { B_PROTOCOLS, type BProtocolName } from '../../wire/capi/b-protocol.js';
+import { B_PROTOCOLS, B2, type BProtocolName } from '../../wire/capi/b-protocol.js';
 import { Cause } from '../../wire/capi/info.js';
 import { isDialable } from '../../wire/capi/party.js';
 import { ALL_SERVICES, Cip, isVoice } from '../../wire/capi/service.js';
@@ -22,7 +22,7 @@ export interface DialOptions {
   readonly callingNumber?: string;
   /** By default `data`. */
   readonly service?: Service;
-  /** By default `transparent` for voice, `hdlc` on an asynchronous line such as `stream`, and else `x75`. */
+  /** By default `transparent` for voice, `hdlc` on an asynchronous line or one without X.75, and else `x75`. */
   readonly protocol?: BProtocolName;
   /** Calls off the dialling, or hangs up. */
   readonly signal?: AbortSignal;
@@ -90,8 +90,8 @@ export class Calls {
     const { capi, stage } = this.host;
     const { controller = capi.controllers()[0], number = '', callingNumber = '', service = 'data', signal } = options;
     if (controller === undefined) throw new Error('no controller is running');
-    const { async } = capi.getLineTraits(controller);
-    const protocol = options.protocol ?? (service === 'voice' ? 'transparent' : async ? 'hdlc' : 'x75');
+    const takesX75 = !capi.getLineTraits(controller).async && capi.getProfile(controller).b2 & (1 << B2.X75);
+    const protocol = options.protocol ?? (service === 'voice' ? 'transparent' : takesX75 ? 'x75' : 'hdlc');
     // A listen that was not awaited still comes first. Ours also brings the charges.
     await Promise.allSettled([this.listening, this.client.listen(controller, this.maskFor(controller))]);
     signal?.throwIfAborted();

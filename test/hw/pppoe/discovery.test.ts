@@ -40,7 +40,7 @@ async function station(card = {}) {
     return sent();
   }
   async function dial(options = {}) {
-    const outcome = runtime.dial({ protocol: 'hdlc', ...options }).catch(({ info }) => info);
+    const outcome = runtime.dial(options).catch(({ info }) => info);
     const [initiation] = await sent();
     return { outcome, initiation, hostUniq: initiation.hostUniq };
   }
