@@ -39,7 +39,7 @@ function driver(name: string, describe: (card: Card, device: string) => Omit<Ada
     addCard(card, port) {
       const { device } = card;
       if (!device) throw new Error(`the ${name} driver needs \`device\`; \`capitan devices\` lists them`);
-      return openAdapter({ device, ...describe(card, device) }, port);
+      return openAdapter({ device, ...describe(card, device) }, card, port);
     },
   };
 }

@@ -1,4 +1,5 @@
 import { type Actor, type SnapshotFrom, waitFor } from 'xstate';
+import type { Card } from '../../config/schema.js';
 import { type AdapterDuties, type AdapterEvent, adapterMachine } from '../../machines/lines/adapter.js';
 import type { LineTraits } from '../../machines/ppp/contract.js';
 import { errorText } from '../../machines/stage.js';
@@ -9,6 +10,10 @@ import { Conversation } from './conversation.js';
 
 /** Milliseconds that making the controller waits for a first result, and closing it for a call to be cleared. */
 const PATIENCE = { opening: 20_000, closing: 3500 } as const;
+/** What the device is opened and set up with. A change in them makes the controller anew. */
+const SETTINGS = ['device', 'baudRate', 'atProfile', 'atCommands', 'msn'] as const;
+/** Frames that are kept if they come before the news of the connection. */
+const MAX_EARLY = 64;
 
 export interface Adapter {
   /** The device as the user named it. */
@@ -30,13 +35,14 @@ interface AdapterCall {
 }
 
 /** Gives the adapter machine its device, and the shared controller its line. */
-export async function openAdapter(adapter: Adapter, port: LinePort): Promise<Line> {
+export async function openAdapter(adapter: Adapter, card: Card, port: LinePort): Promise<Line> {
   const duties = new Duties(adapter, port);
   await duties.leave('opening', PATIENCE.opening);
   return {
     traits: adapter.traits,
     limits: { ...adapter.limits, channels: 1 },
     dial: (setup, framing, events) => duties.place(setup, framing, events),
+    reconfigure: (changed) => SETTINGS.every((name) => changed[name] === card[name]),
     summary: () => [adapter.device, duties.trouble].filter(Boolean).join(': '),
     close: () => duties.stop(),
   };
@@ -169,7 +175,7 @@ class Duties implements AdapterDuties {
     call?.events?.cleared(this.cause);
   }
 
-  /** It looks for the device every second, so the same trouble is logged once. */
+  /** It keeps trying, so the same trouble is logged once. */
   complain(error: unknown): void {
     if (errorText(error) !== this.trouble) this.log('warn', 'adapter not ready', errorText(error));
     this.trouble = errorText(error);
@@ -208,8 +214,8 @@ class Duties implements AdapterDuties {
 
   private receive(frame: Uint8Array): void {
     const call = this.ownCall;
-    if (call?.early) call.early.push(frame);
-    else call?.events?.frame(frame);
+    if (!call?.early) call?.events?.frame(frame);
+    else if (call.early.length < MAX_EARLY) call.early.push(frame);
   }
 
   private send(event: AdapterEvent): void {

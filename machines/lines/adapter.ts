@@ -1,4 +1,10 @@
-import { fromPromise, setup } from 'xstate';
+import { assign, fromPromise, setup } from 'xstate';
+
+/** Milliseconds before the next attempt to open the device. The pause doubles with each failure. */
+const PAUSE = { first: 1000, longest: 30_000 } as const;
+
+/** The device is missing or forbidden. Finding that out costs little, so the pause does not grow. */
+export class OutOfReach extends Error {}
 
 /** A dialogue with the adapter. It is aborted when its state is left. One that rejects has lost the call. */
 type Dialogue = (signal: AbortSignal) => Promise<unknown>;
@@ -25,7 +31,7 @@ export interface AdapterDuties {
 export type AdapterEvent = { type: 'DIAL' | 'ANSWER' | 'HANG_UP' | 'STOP' } | { type: 'LOST'; error: unknown };
 
 type DialogueName = 'open' | 'close' | 'awaitRing' | 'dial' | 'answer' | 'watch' | 'hangUp';
-type Context = { duties: AdapterDuties };
+type Context = { duties: AdapterDuties; failures: number };
 
 const errorIn = (event: object): unknown => ('error' in event ? event.error : undefined);
 
@@ -33,16 +39,20 @@ function run(name: DialogueName): { src: 'dialogue'; input(of: { context: Contex
   return { src: 'dialogue', input: ({ context }) => context.duties[name].bind(context.duties) };
 }
 
-const failure = { target: '#adapter.closing', actions: 'complain' } as const;
+const failure = { target: '#adapter.closing', actions: ['countFailure', 'complain'] } as const;
 const callLost = { target: '#adapter.ready.clearing', actions: 'release' } as const;
 
 /** An adapter with one B channel, which may be plugged in and pulled out at any time. */
 export const adapterMachine = setup({
   types: { input: {} as AdapterDuties, context: {} as Context, events: {} as AdapterEvent },
   actors: { dialogue: fromPromise<unknown, Dialogue>(({ input, signal }) => input(signal)) },
-  delays: { nextLook: 1000 },
+  delays: { nextLook: ({ context }) => Math.min(PAUSE.first * 2 ** (context.failures - 1), PAUSE.longest) },
   guards: { hasCall: ({ context }) => context.duties.hasCall() },
   actions: {
+    countFailure: assign({
+      failures: ({ context, event }) => (errorIn(event) instanceof OutOfReach ? 1 : context.failures + 1),
+    }),
+    forgetFailures: assign({ failures: 0 }),
     up: ({ context }) => context.duties.setReady(true),
     down: ({ context }) => context.duties.setReady(false),
     offer: ({ context }) => context.duties.offer(),
@@ -52,13 +62,13 @@ export const adapterMachine = setup({
   },
 }).createMachine({
   id: 'adapter',
-  context: ({ input }) => ({ duties: input }),
+  context: ({ input }) => ({ duties: input, failures: 0 }),
   initial: 'opening',
   on: { STOP: '.stopped' },
   states: {
     opening: { invoke: { ...run('open'), onDone: 'ready', onError: failure }, on: { LOST: failure } },
     ready: {
-      entry: 'up',
+      entry: ['forgetFailures', 'up'],
       exit: 'down',
       initial: 'idle',
       on: { LOST: failure },

@@ -1,6 +1,7 @@
 import { fork } from 'node:child_process';
 import { access, constants } from 'node:fs/promises';
 import { extname } from 'node:path';
+import { OutOfReach } from '../../../machines/lines/adapter.js';
 import { errorText } from '../../../machines/stage.js';
 import type { Pipe, PipeEvents } from '../adapter.js';
 import type { Notice, Request } from './process.js';
@@ -17,7 +18,9 @@ const CURES: readonly (readonly [RegExp, string])[] = [
 export async function openSerialPort(path: string, baudRate: number, events: PipeEvents): Promise<Pipe> {
   // This runs every second while the port is missing, which is too often to start a process.
   if (process.platform !== 'win32') {
-    await access(path, constants.R_OK | constants.W_OK).catch((error: unknown) => Promise.reject(explain(error)));
+    await access(path, constants.R_OK | constants.W_OK).catch((error: unknown) =>
+      Promise.reject(new OutOfReach(explain(error))),
+    );
   }
   const child = fork(PROGRAM, [path, String(baudRate)], {
     execArgv: process.execArgv.filter((word, at, all) => word.startsWith('--import') || all[at - 1] === '--import'),
@@ -29,7 +32,7 @@ export async function openSerialPort(path: string, baudRate: number, events: Pip
   let failure: Error | undefined;
 
   const fail = (error: unknown): void => {
-    if (!failure) events.lost((failure = explain(error)));
+    if (!failure) events.lost((failure = new Error(explain(error))));
     child.kill('SIGKILL');
     for (const resolve of awaited.values()) resolve(false);
   };
@@ -63,7 +66,7 @@ export async function openSerialPort(path: string, baudRate: number, events: Pip
   };
 }
 
-function explain(error: unknown): Error {
+function explain(error: unknown): string {
   const text = errorText(error);
-  return new Error(CURES.find(([symptom]) => symptom.test(text))?.[1] ?? text, { cause: error });
+  return CURES.find(([symptom]) => symptom.test(text))?.[1] ?? text;
 }

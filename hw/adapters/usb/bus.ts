@@ -1,3 +1,4 @@
+import { OutOfReach } from '../../../machines/lines/adapter.js';
 import { errorText } from '../../../machines/stage.js';
 import { hex } from '../../../wire/bytes.js';
 
@@ -88,9 +89,9 @@ export async function findDevice(name: string): Promise<UsbDevice> {
   const isNamed = (device: UsbDevice): boolean =>
     [idOf(device), fullNameOf(device)].some((own) => own.toLowerCase() === name.toLowerCase());
   const [device, ...others] = (await usbDevices()).filter(isNamed);
-  if (!device) throw new Error('it is not plugged in');
+  if (!device) throw new OutOfReach('it is not plugged in');
   if (others.length === 0) return device;
-  throw new Error(`several are plugged in: name one of ${[device, ...others].map(fullNameOf).join(', ')}`);
+  throw new OutOfReach(`several are plugged in: name one of ${[device, ...others].map(fullNameOf).join(', ')}`);
 }
 
 /** An error of the package, with its cure if there is one. */
@@ -102,5 +103,5 @@ export function explain(error: unknown, device: UsbDevice): unknown {
   const [vendor, product] = idOf(device).split(':');
   const rule = `SUBSYSTEM=="usb", ATTR{idVendor}=="${vendor}", ATTR{idProduct}=="${product}", GROUP="dialout", MODE="0660"`;
   const cure = `join the group dialout, put this in /etc/udev/rules.d/70-capitan.rules and plug it in again: ${rule}`;
-  return new Error(`permission is denied: ${cure}`, { cause: error });
+  return new OutOfReach(`permission is denied: ${cure}`, { cause: error });
 }

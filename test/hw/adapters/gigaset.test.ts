@@ -100,6 +100,22 @@ test('a call that is given up at any step of the dialogue leaves the adapter fre
   expect([await dial('200'), device.opens]).toMatchObject([{ calledNumber: '200' }, 1]);
 });
 
+test('of the frames that come before a call is connected, 64 are kept', async () => {
+  const { runtime, exchange, adapter, run, after, plug } = await bench('gigaset');
+  await plug();
+  exchange.phone('200');
+  adapter.override = (command) => (command.endsWith('D200') ? ['OK', 'ZDLE=1'] : undefined);
+  const dialling = runtime.dial({ number: '200', protocol: 'hdlc' });
+  await run();
+  Object.assign(adapter, { isDleMode: true, override: () => undefined });
+  for (let count = 0; count < 100; count++) adapter.frame(Uint8Array.of(0, count));
+  adapter.connected();
+  const frames = [];
+  (await after(0, dialling)).on('data', (frame) => frames.push(frame));
+  await run();
+  expect(Buffer.concat(frames)).toHaveLength(2 * 64);
+});
+
 test('if it does not hang up, it is initialised again', async () => {
   const { runtime, exchange, adapter, after, dial } = await ready();
   const phone = exchange.phone('200');

@@ -86,6 +86,20 @@ describe.each(['gigaset', 'acm'])('%s', (driver) => {
     expect([first.isConnected, second.isConnected]).toEqual([false, true]);
   });
 
+  test('a new budget leaves it running, and a new number opens it anew once its call has ended', async () => {
+    const { runtime, exchange, device, run, after, plug, dial } = await bench(driver);
+    const change = (card) => after(5000, runtime.config.import({ controllers: [{ number: 1, ...card }] }));
+    await plug();
+    exchange.phone('200');
+    await change({ dailyCalls: 5 });
+    const call = await dial('200');
+    await change({ msn: '101' });
+    expect([device.opens, call.destroyed]).toEqual([1, false]);
+    await after(0, call.hangUp());
+    await run(10_000);
+    expect([device.opens, runtime.capi.controllers()]).toEqual([2, [1]]);
+  });
+
   test('a number cannot add a command', async () => {
     const { runtime, adapter, run, plug, dial } = await bench(driver);
     await plug();
