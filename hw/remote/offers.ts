@@ -1,6 +1,6 @@
 import type { Clock } from '../../machines/stage.js';
 import { createMessage, encodeMessage, parseMessage } from '../../wire/capi/codec.js';
-import { header } from '../../wire/capi/header.js';
+import { header, plciOf } from '../../wire/capi/header.js';
 import { CapiError, Reject } from '../../wire/capi/info.js';
 import { Command, Subcommand } from '../../wire/capi/table.js';
 
@@ -74,7 +74,7 @@ export class Offers {
   fromServer(message: Uint8Array): void {
     const party = this.parties.get(header.applId(message));
     if (!party) return;
-    const plci = header.address(message);
+    const plci = plciOf(header.address(message));
     const indicated = header.subcommand(message) === Subcommand.IND ? header.command(message) : undefined;
     const held = party.held.get(plci);
     if (indicated === Command.DISCONNECT) {

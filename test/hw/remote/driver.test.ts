@@ -197,6 +197,14 @@ describe('a last resort', () => {
     expect(last.guest.heard).toMatchObject([{ Reject: Reject.IGNORE }, { name: 'DISCONNECT_RESP' }]);
   });
 
+  test('has one offer held for each PLCI, whatever else the server puts in the address', async () => {
+    const { runtime, last } = await offered();
+    const timers = runtime.clock.pending;
+    for (let ncci = 1; ncci <= 100; ncci++) last.guest.put('CONNECT_IND', { address: (ncci << 16) | PLCI.there });
+    await runtime.run();
+    expect(runtime.clock.pending).toBe(timers);
+  });
+
   test('waits for no one who does not listen, and briefly for one who listens for other calls', async () => {
     const { runtime, listener } = await scripted();
     const last = await listener({ lastResort: true });
