@@ -259,9 +259,11 @@ describe('a target that names no controller', () => {
   const DSL = { number: 2, adslController: true, ethernetInterface: 'cable' };
   async function dialled(controllers, target) {
     const runtime = await simulate({ controllers, targets: [{ name: 'far', ...target }] });
+    const used = new Set();
+    runtime.router.on('ended', ({ controller }) => controller && used.add(controller));
     const failure = runtime.router.dial('far').catch(({ message }) => message);
     await runtime.run(20_000);
-    return { failure: await failure, controllers: runtime.logged('dialling').map(({ controller }) => controller) };
+    return { failure: await failure, controllers: [...used] };
   }
 
   test.each([
