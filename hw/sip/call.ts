@@ -23,7 +23,7 @@ const MAX_FORKS = 16;
 export interface Trunk {
   readonly stage: Stage;
   readonly card: Card;
-  readonly contact: string;
+  contact(isAnonymous?: boolean): string;
   /** The address that sockets bind to, and the one that the peer is told. */
   readonly host: string;
   readonly advertised: string;
@@ -33,7 +33,7 @@ export interface Trunk {
 }
 
 /** The headers of an outgoing call's INVITE, or the INVITE of an incoming one. */
-type Beginning = { readonly headers: readonly Header[] } | { readonly invite: Incoming };
+type Beginning = { readonly headers: readonly Header[]; readonly isAnonymous: boolean } | { readonly invite: Incoming };
 
 /** The session description in a message, or ''. */
 export function sdpIn(message: Content): string {
@@ -181,7 +181,7 @@ export class SipCall implements LineCall, Party {
   }
 
   ring(): void {
-    this.incoming?.respond(180, { headers: [['Contact', `<${this.trunk.contact}>`], ...routesOf(this.incoming)] });
+    this.incoming?.respond(180, { headers: [['Contact', `<${this.trunk.contact()}>`], ...routesOf(this.incoming)] });
   }
 
   accept(): void {
@@ -276,10 +276,11 @@ export class SipCall implements LineCall, Party {
   }
 
   private description(headers: readonly Header[]): Content {
-    const { contact, advertised } = this.trunk;
+    const { trunk, beginning } = this;
+    const contact = trunk.contact('headers' in beginning && beginning.isAnonymous);
     return {
       headers: [...headers, ['Contact', `<${contact}>`], ALLOW, ['Content-Type', SDP]],
-      body: this.negotiation.describe(advertised, this.media.port, this.session),
+      body: this.negotiation.describe(trunk.advertised, this.media.port, this.session),
     };
   }
 }

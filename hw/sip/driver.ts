@@ -87,9 +87,10 @@ class SipLine implements Line, Trunk {
     else port.ready();
   }
 
-  get contact(): string {
+  /** The registered user is often the very number that an anonymous call withholds. */
+  contact(isAnonymous = false): string {
     const { registeredUser, protocol } = this.settings;
-    return sipUri(registeredUser, this.sentBy) + (protocol === 'tcp' ? ';transport=tcp' : '');
+    return sipUri(isAnonymous ? undefined : registeredUser, this.sentBy) + (protocol === 'tcp' ? ';transport=tcp' : '');
   }
 
   // From the controller
@@ -99,7 +100,8 @@ class SipLine implements Line, Trunk {
     const target = sipUri(setup.called, domain);
     const { from, headers } = describeSetup(setup, this.card, domain);
     const dialog = Dialog.towards(this, this.peer.current, target, from, `<${target}>`);
-    const call = new SipCall(this, dialog, this.negotiation(bearerFor(setup.BC)), { headers });
+    const isAnonymous = setup.calling.presentation === 'restricted';
+    const call = new SipCall(this, dialog, this.negotiation(bearerFor(setup.BC)), { headers, isAnonymous });
     call.events = events;
     call.setFraming(framing);
     // SIP dials en bloc.
@@ -219,7 +221,8 @@ class SipLine implements Line, Trunk {
   }
 
   private register(user: string): Actor<typeof registrationMachine> {
-    const { port, peer, contact, settings } = this;
+    const { port, peer, settings } = this;
+    const contact = this.contact();
     const account = `<${sipUri(user, settings.domain)}>`;
     const dialog = Dialog.towards(this, peer.current, sipUri(undefined, settings.domain), account, account);
     return this.stage.start(registrationMachine, {

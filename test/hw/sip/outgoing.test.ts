@@ -138,7 +138,9 @@ test('of a forked INVITE, the first answer wins and the second is hung up', asyn
 });
 
 test('a withheld number is in no header but the one for the network', async () => {
-  const peer = await scripted();
+  const peer = await scripted({ msn: '987654321', sipRegister: true });
+  peer.respond(await peer.next('REGISTER'), 200);
+  await peer.after();
   const app = await application(peer.runtime);
   await app.dial('500', {
     CallingPartyNumber: encodeCallingNumber({ digits: '987654321', presentation: 'restricted' }),
