@@ -4,7 +4,7 @@ import type { LineTraits } from '../../machines/ppp/contract.js';
 import type { Stage } from '../../machines/stage.js';
 import { asBuffer, concat, EMPTY, equalBytes } from '../../wire/bytes.js';
 import { Cause } from '../../wire/capi/info.js';
-import { bearerOf, Cip } from '../../wire/capi/service.js';
+import { Cip } from '../../wire/capi/service.js';
 import { dword } from '../../wire/capi/struct.js';
 import {
   BROADCAST,
@@ -22,6 +22,7 @@ import {
 } from '../../wire/pppoe.js';
 import { Keeper, type Reports, type Resource } from '../host/keeper.js';
 import type { CallEvents, CallSetup, Framing, Line, LineCall, LineDriver, LinePort } from '../line.js';
+import { dataCallTo } from '../shared/setup.js';
 import { ADDRESS_SIZE, type CallHost, PppoeCall } from './call.js';
 import { type Ethernet, ethernetOn, type OpenEthernet } from './ethernet.js';
 
@@ -224,14 +225,7 @@ class PppoeLine implements Line, CallHost, Resource {
     call.peer = source;
     call.session = this.freeSession();
     this.begin(call);
-    const BC = bearerOf(Cip.DATA)?.BC ?? EMPTY;
-    const setup: CallSetup = {
-      called: this.card.msn ?? '',
-      isComplete: true,
-      calling: { presentation: 'unavailable' },
-      BC,
-    };
-    call.events = this.port.ring(setup, call);
+    call.events = this.port.ring(dataCallTo(this.card.msn), call);
   }
 
   /** An empty name asks for any service. */

@@ -2,7 +2,7 @@ import { EMPTY, u16le } from '../../wire/bytes.js';
 import { X75_LLC } from '../../wire/capi/b-protocol.js';
 import { Info } from '../../wire/capi/info.js';
 import { decodePartyNumber, encodeCalledNumber, encodeCallingNumber, isDialable } from '../../wire/capi/party.js';
-import { bearerOf } from '../../wire/capi/service.js';
+import { bearerOf, Cip } from '../../wire/capi/service.js';
 import type { AdditionalInfo, Message, MessageFields } from '../../wire/capi/table.js';
 import type { CallSetup } from '../line.js';
 import type { ProtocolStack } from './b-protocol.js';
@@ -40,6 +40,11 @@ export function setupFrom(request: Message<'CONNECT_REQ'>, stack: ProtocolStack)
     callingSubaddress: given(request.CallingPartySubaddress),
     userData: given(request.AdditionalInfo?.Useruserdata),
   };
+}
+
+/** An incoming call on a line that tells nothing about it. */
+export function dataCallTo(called = ''): CallSetup {
+  return { called, isComplete: true, calling: { presentation: 'unavailable' }, BC: bearerOf(Cip.DATA)?.BC ?? EMPTY };
 }
 
 /** The parameters of the CONNECT_IND that offers a call. */

@@ -1,11 +1,10 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { parseEndpoint } from '../../config/endpoint.js';
 import type { Card } from '../../config/schema.js';
-import { EMPTY } from '../../wire/bytes.js';
 import { Cause } from '../../wire/capi/info.js';
-import { bearerOf, Cip } from '../../wire/capi/service.js';
 import type { CallEvents, CallSetup, Framing, Line, LineCall, LineDriver, LinePort } from '../line.js';
 import { listenOn } from '../listen.js';
+import { dataCallTo } from '../shared/setup.js';
 import { MAX_FRAME, StreamCall } from './call.js';
 
 /** A B channel over TCP or a Unix socket. A connection is a call, in both directions. */
@@ -74,14 +73,7 @@ class StreamLine implements Line {
 
   private accept(socket: Socket): void {
     const call = this.callOn(socket);
-    const BC = bearerOf(Cip.DATA)?.BC ?? EMPTY;
-    const setup: CallSetup = {
-      called: this.card.msn ?? '',
-      isComplete: true,
-      calling: { presentation: 'unavailable' },
-      BC,
-    };
-    call.events = this.port.ring(setup, call);
+    call.events = this.port.ring(dataCallTo(this.card.msn), call);
   }
 
   private callOn(socket: Socket): StreamCall {
