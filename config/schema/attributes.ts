@@ -1,10 +1,7 @@
-// Every attribute, grouped by what it belongs to. A code, once released, is never changed or reused.
+// The attributes, grouped by what it belongs to. A code, once released, is never changed or reused.
 import {
   address,
   boolean,
-  driverName,
-  driverOptions,
-  endpoint,
   host,
   integer,
   interfaceName,
@@ -24,6 +21,8 @@ import {
   type ValueType,
 } from './values.js';
 
+export type Own = Readonly<Record<string, Value | null>>;
+
 export interface Attribute {
   /** The value of its `AVMNW_Attrib_` constant. Attributes with the same NW name have the same code. */
   readonly code: number;
@@ -32,15 +31,15 @@ export interface Attribute {
   readonly default?: Value;
   /** The attribute whose value is this one's default. */
   readonly defaultFrom?: string;
+  /** A default that depends on the object's other values, and comes before `default`. */
+  readonly defaultFor?: (own: Own) => Value | undefined;
   readonly required?: true;
   /** AVM's spelling, where it differs from the attribute's name with a capital first letter. */
   readonly nwName?: string;
-  /** Checked and stored, but without effect on calls. */
-  readonly storedOnly?: true;
 }
 
 /** Declares an attribute, keeping the types of its value and its traits. */
-function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
+export function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
   code: number,
   type: ValueType<T>,
   about: string,
@@ -49,10 +48,10 @@ function attribute<T extends Value, const Traits extends Partial<Attribute> & { 
   return Object.assign({ code, type, about }, traits);
 }
 
-const required = { required: true } as const;
-const off = { default: false } as const;
+export const required = { required: true } as const;
+export const off = { default: false } as const;
 
-const DAY = 86_400;
+export const DAY = 86_400;
 const authentication = oneOf('Auth', { disabled: 0, pap: 1, chap: 2, eapMd5: 4, eap: 3 });
 const encryption = oneOf(
   'Encryption',
@@ -64,7 +63,7 @@ const filterAction = oneOf('FilterAction', { accept: 0, drop: 1, reject: 2 });
 export const id: Attribute = attribute(1, integer(1), 'Identifies the object, and is never reused.', { nwName: 'ID' });
 const name = attribute(2, text, 'Its name.', required);
 
-const budgets = {
+export const budgets = {
   dailyCharges: attribute(10, integer(1), 'Budget of charge units a day.'),
   weeklyCharges: attribute(11, integer(1), 'Budget of charge units a week.'),
   monthlyCharges: attribute(12, integer(1), 'Budget of charge units a month.'),
@@ -108,29 +107,6 @@ export const product = {
   timeZone: attribute(115, timeZone, "Where budgets' days begin; unset for the system's time zone."),
   radiusUsergroup: attribute(116, nameOf('usergroups'), 'The settings of callers that only RADIUS knows.'),
   ...filters,
-  ...budgets,
-};
-
-export const controller = {
-  number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
-  driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', { default: 'virtual' }),
-  msn: attribute(202, phoneNumber, 'Its own number.'),
-  channels: attribute(203, integer(1, 255), 'How many B channels it has.', { default: 2 }),
-  worker: attribute(204, integer(0, 255), 'Pins it to this worker thread.'),
-  ignoreIncomingCalls: attribute(205, boolean, 'Keeps the PPP router, alone, off its incoming calls.', off),
-  paced: attribute(206, boolean, 'Virtual line: carry data at 64 kbit/s.', { default: true }),
-  delay: attribute(207, integer(0, 60_000), 'Virtual line: milliseconds that a frame is under way.', { default: 0 }),
-  lossPercent: attribute(208, integer(0, 100), 'Virtual line: the share of frames lost.', { default: 0 }),
-  seed: attribute(209, integer(0), 'Virtual line: decides which frames are lost.', { default: 1 }),
-  chargeInterval: attribute(210, integer(0, DAY), 'Virtual line: seconds per charge unit; 0 for none.', { default: 0 }),
-  listen: attribute(211, endpoint, 'Where the driver takes calls.'),
-  peer: attribute(212, endpoint, 'Where the driver places calls.'),
-  options: attribute(213, driverOptions, "Settings for a user's driver. They do not count as secrets."),
-  adslController: attribute(214, boolean, 'It is an ADSL line.', {
-    ...off,
-    storedOnly: true,
-    nwName: 'ADSLController',
-  }),
   ...budgets,
 };
 
