@@ -8,8 +8,9 @@ export const EMPTY_PRODUCT: StoredObject = { id: PRODUCT_ID, type: 'product', va
 /** What objects are indexed under. */
 export const term = {
   type: (type: ObjectType): string => type,
-  /** Users and targets share their names. */
-  key: (type: ObjectType, key: Key): string => `key ${type === 'targets' ? 'users' : type} ${JSON.stringify(key)}`,
+  /** Users, targets and IPsec peers share their names. */
+  key: (type: ObjectType, key: Key): string =>
+    `key ${type === 'targets' || type === 'ipsecPeers' ? 'users' : type} ${JSON.stringify(key)}`,
   login: (name: Value | undefined): string => `login ${JSON.stringify(name)}`,
   subject: (subject: Value): string => `subject ${JSON.stringify(subject)}`,
   address: (address: Value): string => `address ${JSON.stringify(address)}`,

@@ -2,6 +2,8 @@
 import { parseAddress } from '../wire/ip/address.js';
 import type { Attribute } from './schema/attributes.js';
 import * as attributes from './schema/attributes.js';
+import { ipsecDefinitions, ipsecProduct } from './schema/ipsec.js';
+import { ipxDefinitions, ipxLink, ipxProduct } from './schema/ipx.js';
 import { parsePorts, type Value, type ValueType } from './schema/values.js';
 
 /** The attributes that are set on an object, in normal form. */
@@ -27,7 +29,7 @@ const definitions = {
     nwName: 'Product',
     about: 'The host as a whole. There is always exactly one.',
     key: [],
-    attributes: attributes.product,
+    attributes: { ...attributes.product, ...ipsecProduct, ...ipxProduct },
   },
   controllers: {
     code: 2,
@@ -49,7 +51,7 @@ const definitions = {
     nwName: 'Usergroup',
     about: 'Settings that its users inherit.',
     key: ['name'],
-    attributes: attributes.usergroup,
+    attributes: { ...attributes.usergroup, ...ipxLink },
     conflict: bundleConflict,
   },
   users: {
@@ -58,7 +60,7 @@ const definitions = {
     about:
       'Someone who dials in. Names, login names, subjects and static addresses are unique across users and targets.',
     key: ['name'],
-    attributes: attributes.user,
+    attributes: { ...attributes.user, ...ipxLink },
     conflict: bundleConflict,
   },
   targets: {
@@ -66,7 +68,7 @@ const definitions = {
     nwName: 'Target',
     about: 'A remote site that this host dials, or that dials in.',
     key: ['name'],
-    attributes: attributes.target,
+    attributes: { ...attributes.target, ...ipxLink },
     conflict: bundleConflict,
   },
   clis: {
@@ -124,6 +126,8 @@ const definitions = {
     key: ['name'],
     attributes: attributes.radiusServer,
   },
+  ...ipsecDefinitions,
+  ...ipxDefinitions,
 } satisfies Record<string, Definition>;
 
 /** An unset value is NaN, which conflicts with nothing. */
@@ -153,6 +157,13 @@ function rangeConflict(values: Values, first: string, last: string): Conflict | 
 export type ObjectType = keyof typeof definitions;
 /** The types of which there can be any number. */
 export type ListType = Exclude<ObjectType, 'product'>;
+
+/** The types whose objects have an order. */
+export type RuleType = 'ipFilterRules' | 'ipxSapFilterRules';
+
+export function isRuleType(type: ObjectType): type is RuleType {
+  return type === 'ipFilterRules' || type === 'ipxSapFilterRules';
+}
 
 export const schema: Readonly<Record<ObjectType, Definition>> = definitions;
 export const OBJECT_TYPES = Object.keys(schema) as readonly ObjectType[];

@@ -40,7 +40,7 @@ export interface Attribute {
 }
 
 /** Declares an attribute, keeping the types of its value and its traits. */
-function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
+export function attribute<T extends Value, const Traits extends Partial<Attribute> & { default?: NoInfer<T> } = object>(
   code: number,
   type: ValueType<T>,
   about: string,

@@ -28,7 +28,8 @@ export interface ValueType<T extends Value = Value> {
   readonly secret?: true;
 }
 
-export type ReferredType = 'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipFilterSets' | 'ipMasqForwardSets';
+export type ReferredType =
+  'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipsecPeers' | 'ipFilterSets' | 'ipMasqForwardSets' | 'ipxSapFilterSets';
 
 export function isMap(input: unknown): input is Record<string, unknown> {
   if (typeof input !== 'object' || input === null) return false;
