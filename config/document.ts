@@ -4,7 +4,15 @@ import type { Draft } from './draft.js';
 import { ConfigError, describeObject, type Place, unknownKey } from './errors.js';
 import { keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
 import { isMap } from './schema/values.js';
-import { type ConfigDocument, isObjectType, type Key, OBJECT_TYPES, type ObjectType, schema } from './schema.js';
+import {
+  type ConfigDocument,
+  isObjectType,
+  isRuleType,
+  type Key,
+  OBJECT_TYPES,
+  type ObjectType,
+  schema,
+} from './schema.js';
 import type { StoredObject } from './store/store.js';
 
 /** The keys and list indexes that lead to a part of a document. */
@@ -45,7 +53,7 @@ export class ConfigFile {
     for (const { type, key, patch } of this.#entries.values()) {
       const before = contents.find(type, key);
       const object = draft.write(type, before, before && replace ? { ...unsetting(before), ...patch } : patch);
-      if (type === 'ipFilterRules') rules.push(object);
+      if (isRuleType(type)) rules.push(object);
     }
     draft.arrange(rules);
   }

@@ -3,7 +3,15 @@ import { type Contents, claimsOf, positionOf, referencesOf, term } from './conte
 import { ConfigError, type ConfigErrorKind, describeObject } from './errors.js';
 import { ConfigReader, type ConfigView } from './reader.js';
 import { applyPatch, keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
-import { type ConfigInput, type ConfigObject, type Key, type ListType, type ObjectType, schema } from './schema.js';
+import {
+  type ConfigInput,
+  type ConfigObject,
+  type Key,
+  type ListType,
+  type ObjectType,
+  type RuleType,
+  schema,
+} from './schema.js';
 import { type Flags, nextHead, type StoredObject, type Update } from './store/store.js';
 
 export const MAX_OBJECTS = 250_000;
@@ -18,7 +26,7 @@ export interface ConfigDraft extends ConfigView {
   update<Type extends ObjectType>(type: Type, which: Selector, changes: Partial<ConfigInput<Type>>): ConfigObject<Type>;
   delete(type: ListType, which: Selector): void;
   /** Puts a filter rule directly behind another of its set, or first if there is no `after`. */
-  move(type: 'ipFilterRules', which: Selector, after?: Selector): void;
+  move(type: RuleType, which: Selector, after?: Selector): void;
 }
 
 /**
@@ -74,7 +82,7 @@ export class Draft extends ConfigReader implements ConfigDraft {
     this.#put(object.id, undefined);
   }
 
-  move(type: 'ipFilterRules', which: Selector, after?: Selector): void {
+  move(type: RuleType, which: Selector, after?: Selector): void {
     const rule = this.#select(type, which);
     const anchor = after === undefined ? undefined : this.#select(type, after);
     if (anchor === rule) return;

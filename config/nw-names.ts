@@ -3,7 +3,7 @@ import { type Attribute, id } from './schema/attributes.js';
 import { OBJECT_TYPES, type ObjectType, schema } from './schema.js';
 
 const PREFIXES = { Text: 'sz', Number: 'n', Bool: 'b', IPRoute: '' };
-const ACRONYM = /^(pap|chap|eap|icmp|tcp|udp|gre|esp)$/;
+const ACRONYM = /^(pap|chap|eap|icmp|tcp|udp|gre|esp|llc|snap)$/;
 
 function capitalized(word: string): string {
   return ACRONYM.test(word) ? word.toUpperCase() : word.charAt(0).toUpperCase() + word.slice(1);

@@ -38,6 +38,9 @@ export class BundleActor {
       packet: (packet) => {
         if (mesh.hasRoom(MAIN_THREAD)) mesh.send(MAIN_THREAD, Lane.TO_ROUTER, id, packet);
       },
+      ipxPacket: (packet) => {
+        if (mesh.hasRoom(MAIN_THREAD)) mesh.send(MAIN_THREAD, Lane.IPX_TO_ROUTER, id, packet);
+      },
       sent: () => this.reportDrained(),
       dropped: () => {
         this.hasNewDrops = true;
@@ -54,6 +57,11 @@ export class BundleActor {
   sendPacket(packet: Uint8Array): void {
     this.unreported += packet.length;
     if (!this.bundle.sendPacket(packet)) this.reportDrained();
+  }
+
+  sendIpx(packet: Uint8Array): void {
+    this.unreported += packet.length;
+    if (!this.bundle.sendIpx(packet)) this.reportDrained();
   }
 
   private reportDrained(): void {

@@ -18,6 +18,7 @@ export class Bundles {
     this.far = new FarBundles(mesh);
     new FarMembers(mesh, (id) => this.actors.get(id)?.bundle).serve();
     mesh.onLane(Lane.TO_LINK, (id, packet) => this.actors.get(id)?.sendPacket(packet));
+    mesh.onLane(Lane.IPX_TO_LINK, (id, packet) => this.actors.get(id)?.sendIpx(packet));
   }
 
   begin(id: number, terms: LinkTerms, plan: AddressPlan, credentials: Credentials): Bundle {

@@ -23,7 +23,7 @@ export interface Connection extends LinkStatus {
   readonly links: readonly LinkStatus[];
   /** What brought its line up the last time: a packet, a command, the permanent mode, a callback or the peer. */
   readonly wokenBy: string;
-  /** Of IP packets. */
+  /** Of IP and IPX packets. */
   readonly bytesSent: number;
   readonly bytesReceived: number;
   /** The user or target, once it is known. */
@@ -39,6 +39,8 @@ export interface Connection extends LinkStatus {
   readonly encryption?: KeySize;
   readonly compression?: { readonly headers: boolean; readonly data: boolean };
   readonly hasIpv6?: boolean;
+  /** With IPX, a connection can be up without IP addresses. */
+  readonly hasIpx?: boolean;
   /** The frames that an encrypted connection has dropped, once there are any. */
   readonly dropped?: DropCounts;
   /** Why it has ended, or has no line. */

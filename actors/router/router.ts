@@ -7,6 +7,7 @@ import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
 import { DataPlane } from '../forwarding/data-plane.js';
 import type { Host } from '../host.js';
+import { IpxLoader } from '../ipx/loader.js';
 import type { Modules } from '../modules.js';
 import { type ConnectionEnd, LINKS, ROUTER } from '../ppp/services.js';
 import { Radius } from '../providers/radius.js';
@@ -32,6 +33,7 @@ const HUNG_UP: LinkEnd = { cause: 'local-request', detail: 'hung up here' };
 /** The main thread's half of PPP: it joins the links' reports, the connections and the data plane. */
 export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   readonly plane: DataPlane;
+  readonly ipx: IpxLoader;
   private readonly board: Switchboard;
   private readonly peers: Peers;
   private readonly waker: Waker;
@@ -68,9 +70,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
         if (this.listenerCount('packet') > 0) this.emit('packet', packet, board.connections.get(id)?.snapshot);
       },
     });
+    this.ipx = new IpxLoader(config, stage, (to, why) => waker.demand(to, why));
     this.forConnections = {
       context: host,
       plane: this.plane,
+      ipx: this.ipx,
       addresses: new Addresses(config),
       bundles: board.bundles,
       isCaptured: () => this.listenerCount('frame') > 0,
@@ -78,13 +82,14 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       redemand: ({ id, login }, why) =>
         queueMicrotask(() => {
           const peer = login?.object.name ?? '';
-          if (!waker.demand({ peer, connection: id }, why)) this.plane.dialFailed(peer);
+          if (!waker.demand({ peer, connection: id }, why)) this.dialFailed(peer);
         }),
       place: (connection, login) => dialler.place(connection, login),
       report: (milestone, connection) => this.report(milestone, connection),
     };
     mesh.services.provide(ROUTER, this.forLinks());
-    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.receive(packet));
+    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ip?.receive(packet));
+    mesh.onLane(Lane.IPX_TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ipx?.receive(packet));
     // Later, so that a listener that throws cannot stop the worker's restart.
     mesh.on('lost', (worker) => queueMicrotask(() => this.loseWorker(worker)));
     modules.on('stopped', () => this.endUnserved());
@@ -95,6 +100,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   /** Before the controllers take calls. */
   async start(): Promise<void> {
     await this.plane.start();
+    await this.ipx.start();
     await this.radius.start();
   }
 
@@ -151,7 +157,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.plane.close(), this.radius.close()]);
+    await Promise.all([this.plane.close(), this.ipx.close(), this.radius.close()]);
   }
 
   private forLinks(): MethodsOf<typeof ROUTER> {
@@ -208,11 +214,16 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     }
     if (login && milestone === 'gave-up' && snapshot.direction === 'outgoing') this.waker.pause(login);
     if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
-      this.plane.dialFailed(login.object.name);
+      this.dialFailed(login.object.name);
     }
     if (milestone === 'up') this.emit(milestone, snapshot);
     // These come from inside the machine, which a listener that throws would end.
     if (milestone === 'suspended' || milestone === 'ended') queueMicrotask(() => this.emit(milestone, snapshot));
+  }
+
+  private dialFailed(peer: string): void {
+    this.plane.dialFailed(peer);
+    this.ipx.plane?.dialFailed(peer);
   }
 
   private loseWorker(worker: number): void {

@@ -16,6 +16,8 @@ export const Lane = {
   TO_ROUTER: 5,
   TO_BUNDLE: 6,
   TO_MEMBER: 7,
+  IPX_TO_LINK: 8,
+  IPX_TO_ROUTER: 9,
 } as const;
 
 type LaneHandler = (tag: number, bytes: Uint8Array) => void;

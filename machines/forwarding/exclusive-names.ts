@@ -66,7 +66,7 @@ function queryKey({ bytes, transportAt }: IpPacket, client: Address, port: numbe
 }
 
 /** Without a regular expression, whose backtracking a peer's query could exploit. */
-function matches([head = '', ...parts]: readonly string[], name: string): boolean {
+export function matches([head = '', ...parts]: readonly string[], name: string): boolean {
   const tail = parts.pop();
   if (tail === undefined) return name === head;
   let at = head.length;

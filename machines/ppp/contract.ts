@@ -103,6 +103,20 @@ export interface AddressPlan {
   /** Name servers to hand out. */
   dns: readonly number[];
   askDns: boolean;
+  /** With this, the bundle runs IPXCP too, and can do without IP. */
+  ipx?: IpxPlan;
+}
+
+/** A network number, and the two ends' node numbers. On network 0 the peer may choose all three. */
+export interface IpxPlan {
+  network: number;
+  local: number;
+  remote: number;
+}
+
+export interface IpxLink extends IpxPlan {
+  /** The peer has not declined RIP and SAP. */
+  wantsRouting: boolean;
 }
 
 /** `authenticated`: the peer proved itself. `accepted`: it accepted us. */
@@ -123,13 +137,16 @@ export interface Identity {
 }
 
 export interface Network extends Identity {
-  local: number;
-  remote: number;
+  /** Both are absent if the bundle carries only IPX. */
+  local?: number;
+  remote?: number;
   /** Name servers that the peer gave us. */
   dns: readonly number[];
   mtu: number;
-  /** IPv6CP is open. `up` comes again when this or `compression` changes. */
+  /** IPv6CP is open. `up` comes again when this, `ipx` or `compression` changes. */
   hasIpv6: boolean;
+  /** Set while IPXCP is open. */
+  ipx?: IpxLink;
   /** Whether each is in use, in either direction. */
   compression: { headers: boolean; data: boolean };
 }
@@ -187,6 +204,7 @@ export interface BundleHost {
   down(): void;
   /** An IP packet of either version, only while up. It may be a view of the received frame. */
   packet(packet: Uint8Array): void;
+  ipxPacket(packet: Uint8Array): void;
   /** `PppBundle.queued` has fallen. */
   sent(): void;
   /** `PppBundle.dropped` has risen. */

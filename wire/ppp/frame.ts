@@ -4,9 +4,11 @@ import { allocate, setU16be, u8, u16be } from '../bytes.js';
 
 export const Protocol = {
   ip: 0x0021,
+  ipx: 0x002b,
   encrypted: 0x0053,
   ipv6: 0x0057,
   ipcp: 0x8021,
+  ipxcp: 0x802b,
   ecp: 0x8053,
   ipv6cp: 0x8057,
   ccp: 0x80fd,

@@ -2,10 +2,9 @@ import type { Login } from '../../../config/reader.js';
 import type { LinkEnd } from '../../../machines/ppp/contract.js';
 import { channelsWanted } from '../../../machines/router/bandwidth.js';
 import type { ThreadContext } from '../../context.js';
-import type { Port } from '../../forwarding/contract.js';
 import { type Applicant, PACKET_QUEUE_LIMIT } from '../../ppp/services.js';
-import { Lane } from '../../threads/mesh.js';
 import type { CallOwner, PppCall } from './calls.js';
+import type { Ports } from './ports.js';
 
 /** Two calls in opposite directions that begin within this time are taken for glare. */
 const GLARE_WINDOW = 30_000;
@@ -22,7 +21,7 @@ export class BundleRecord {
   readonly id: number;
   readonly thread: number;
   /** Set while packets may pass. */
-  port: Port | undefined;
+  port: Ports | undefined;
   /** Bytes of packets on their way to the line. */
   private queuedBytes = 0;
   private lastSent = 0;
@@ -67,11 +66,11 @@ export class BundleRecord {
       : { is: 'successor', end: REPLACED };
   }
 
-  carry(port: Port, mtu: number): void {
+  carry(port: Ports, mtu: number): void {
     this.port = port;
     this.lastSent = this.context.stage.clock.now();
     this.counted = { sent: port.bytesSent, received: port.bytesReceived };
-    port.setLine({ mtu, send: (packet) => this.send(packet) });
+    port.setLine({ mtu, send: (packet, lane) => this.send(packet, lane) });
   }
 
   stop(): void {
@@ -108,10 +107,10 @@ export class BundleRecord {
     return this.queuedBytes > 0 && (this.port?.lastActive ?? 0) >= this.emptiedAt;
   }
 
-  private send(packet: Uint8Array): boolean {
+  private send(packet: Uint8Array, lane: number): boolean {
     if (this.queuedBytes + packet.length > PACKET_QUEUE_LIMIT) return false;
     this.queuedBytes += packet.length;
-    this.context.mesh.send(this.thread, Lane.TO_LINK, this.id, packet);
+    this.context.mesh.send(this.thread, lane, this.id, packet);
     return true;
   }
 }

@@ -12,14 +12,15 @@ import type { RadiusVerdict } from '../../../providers/radius/contract.js';
 import { formatAddress } from '../../../wire/ip/address.js';
 import type { ThreadContext } from '../../context.js';
 import { deferred } from '../../deferred.js';
-import type { Port } from '../../forwarding/contract.js';
 import type { DataPlane } from '../../forwarding/data-plane.js';
+import type { IpxLoader } from '../../ipx/loader.js';
 import type { Applicant, ConnectionEnd, Placement } from '../../ppp/services.js';
 import type { Addresses } from '../addresses.js';
 import type { Connection } from '../connection.js';
 import { BundleRecord } from './bundle.js';
 import type { PppCall } from './calls.js';
 import { IDLE, isFarewell, mayPass, NO_CALL, policyOf, TIMED_OUT } from './policy.js';
+import { Ports } from './ports.js';
 
 export type Call = PppCall<Logical>;
 
@@ -28,6 +29,7 @@ export type Milestone = 'dialling' | 'waiting' | 'gave-up' | 'up' | 'suspended' 
 export interface LogicalHost {
   readonly context: ThreadContext;
   readonly plane: DataPlane;
+  readonly ipx: IpxLoader;
   readonly addresses: Addresses;
   readonly bundles: Map<number, Logical>;
   isCaptured(): boolean;
@@ -47,7 +49,7 @@ export class Logical implements ConnectionDuties {
   settled = deferred<Connection>();
   readonly gone = deferred<Connection>();
   bundle: BundleRecord | undefined;
-  private port: Port | undefined;
+  private readonly port: Ports;
   wokenBy = 'the peer';
   /** Where a callback goes if the peer has no number of its own. */
   callerNumber: string | undefined;
@@ -69,6 +71,7 @@ export class Logical implements ConnectionDuties {
     public login: Login | undefined,
     private readonly givesAddress: boolean,
   ) {
+    this.port = new Ports(host, id);
     const onCrash = (error: unknown): void => {
       this.hangingUp = { cause: 'crashed', detail: errorText(error) };
       this.clearLines('hang-up');
@@ -93,7 +96,7 @@ export class Logical implements ConnectionDuties {
   get snapshot(): Connection {
     const { id, startedAt, wokenBy, port } = this;
     const links = [...this.calls].filter(({ isJoined }) => isJoined).map(({ status }) => status);
-    const [bytesSent, bytesReceived] = [port?.bytesSent ?? 0, port?.bytesReceived ?? 0];
+    const { bytesSent, bytesReceived } = port;
     const line = { direction: 'outgoing', controller: 0, worker: 0, number: '' } as const;
     return {
       id,
@@ -182,7 +185,8 @@ export class Logical implements ConnectionDuties {
     this.host.bundles.set(this.bundle.id, this);
     call.isJoined = true;
     this.note({ ...call.status, state: 'negotiating', authentication: applicant.authentication, end: undefined });
-    return { bundle: this.bundle.id, thread: this.bundle.thread, plan: this.plan };
+    const plan = { ...this.plan, ipx: this.host.ipx.plane?.plan(this.id, login) };
+    return { bundle: this.bundle.id, thread: this.bundle.thread, plan };
   }
 
   callConnected(call: Call): void {
@@ -198,26 +202,26 @@ export class Logical implements ConnectionDuties {
 
   // Its bundle
 
-  up({ local, remote, dns, encryption, compression, mtu, hasIpv6 }: Network): void {
+  up(network: Network): void {
+    const { local, remote, dns, encryption, compression, mtu, hasIpv6 } = network;
     const { bundle, login, plan, host } = this;
     if (!bundle || !login || !plan || this.hangingUp) return;
-    const remoteAddress = formatAddress(remote);
-    if (this.givesAddress && !host.addresses.confirm(this.id, remote)) {
+    const [localAddress, remoteAddress] = [local, remote].map((ip) => (ip === undefined ? ip : formatAddress(ip)));
+    if (this.givesAddress && remote !== undefined && !host.addresses.confirm(this.id, remote)) {
       return void this.hangUp({ cause: 'no-address', detail: `the caller wants ${remoteAddress}, which is taken` });
     }
     // After a short hold it asks for the address that it had, whichever side dials.
-    this.plan = { ...plan, local };
-    const addresses = { local, remote, dns, hasIpv6 };
-    this.port?.update(addresses);
-    this.port ??= host.plane.open(this.id, login, addresses);
+    this.plan = { ...plan, local: local ?? plan.local };
+    this.port.update(login, network);
     this.note({
       state: 'up',
-      localAddress: formatAddress(local),
+      localAddress,
       remoteAddress,
       dns: dns.map(formatAddress),
       encryption,
       compression,
       hasIpv6,
+      hasIpx: network.ipx !== undefined,
       mtu,
     });
     if (bundle.port) return;
@@ -286,7 +290,7 @@ export class Logical implements ConnectionDuties {
   ended(why: 'lines-gone' | 'timed-out'): void {
     const last = this.facts.end ?? NO_CALL;
     this.note({ state: 'ended', end: { ...last, ...(why === 'timed-out' ? TIMED_OUT : this.hangingUp) } });
-    this.port?.close();
+    this.port.close();
     this.host.addresses.release(this.id);
     this.settle('ended');
     this.gone.resolve(this.snapshot);

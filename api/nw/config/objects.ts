@@ -1,6 +1,13 @@
 import type { ConfigDatabase } from '../../../config/database.js';
 import { ConfigError, describeObject } from '../../../config/errors.js';
-import { type ConfigInput, type Key, OBJECT_TYPES, type ObjectType, schema } from '../../../config/schema.js';
+import {
+  type ConfigInput,
+  isRuleType,
+  type Key,
+  OBJECT_TYPES,
+  type ObjectType,
+  schema,
+} from '../../../config/schema.js';
 import {
   AVMNW_ERROR_CONFIG,
   AVMNW_ERROR_EXIST,
@@ -125,7 +132,8 @@ export class Objects {
   }
 
   async putRuleAfter(type: ObjectType, id: number, after: number): Promise<void> {
-    if (type !== 'ipFilterRules') throw illegal('ObjectType', 'AVMNW_ObjectType_IPFilterRule');
+    if (!isRuleType(type))
+      throw illegal('ObjectType', 'AVMNW_ObjectType_IPFilterRule or AVMNW_ObjectType_IPXSAPFilterRule');
     await this.database
       .transaction((draft) => draft.move(type, { id }, after === 0 ? undefined : { id: after }))
       .catch(refusing({ notFound: AVMNW_ERROR_PARAM, invalid: AVMNW_ERROR_PARAM }));

@@ -1,4 +1,4 @@
-// One or more links to a peer, and what runs over them all: from below, multilink, ECP, CCP, and IPCP with IPv6CP.
+// One or more links to a peer, and what runs over them all: from below, multilink, ECP, CCP, and the network protocols.
 
 import { u16be } from '../../../wire/bytes.js';
 import { MULTILINK } from '../../../wire/multilink/fragment.js';
@@ -60,6 +60,7 @@ export class PppBundle implements Bundle {
       mru,
       compressesData: () => this.compression?.isActive ?? false,
       packet: (packet) => host.packet(packet),
+      ipxPacket: (packet) => host.ipxPacket(packet),
       up: (network) => this.turn(network),
       down: () => this.turn(undefined),
     });
@@ -108,6 +109,10 @@ export class PppBundle implements Bundle {
   /** False if its version of IP is not up, or the packet is above the MTU. */
   sendPacket(packet: Uint8Array): boolean {
     return this.network.sendPacket(packet) && !this.failure;
+  }
+
+  sendIpx(packet: Uint8Array): boolean {
+    return this.network.sendIpx(packet) && !this.failure;
   }
 
   /** Starts a change of our outgoing key, which loses no packet. Failure closes the bundle. False if it has no key. */

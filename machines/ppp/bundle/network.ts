@@ -1,12 +1,13 @@
-// The network-layer phase (RFC 1661 section 3.6): IPCP and IPv6CP, and the path for packets that they open and shut.
+// The network-layer phase (RFC 1661 section 3.6): IPCP, IPv6CP and IPXCP, and the paths that they open and shut.
 
 import { u8 } from '../../../wire/bytes.js';
 import { type Frame, Protocol } from '../../../wire/ppp/frame.js';
-import type { AddressPlan, BundleHost, Identity, Network, Peer } from '../contract.js';
+import type { AddressPlan, BundleHost, Identity, IpxLink, IpxPlan, LinkEnd, Network, Peer } from '../contract.js';
 import type { Port, UpperLayer } from '../port.js';
 import { type HeaderCodecs, headerCodecs, isVj, vjRule } from './headers.js';
 import { IpcpOptions } from './ipcp.js';
 import { interfaceIdentifierRule } from './ipv6cp.js';
+import { IpxcpOptions, MIN_IPX_MTU } from './ipxcp.js';
 import { Ncp } from './ncp.js';
 
 /** RFC 8200 section 5. */
@@ -16,7 +17,7 @@ function isIpv6(packet: Uint8Array): boolean {
   return u8(packet, 0) >> 4 === 6;
 }
 
-export interface NetworkUser extends Pick<BundleHost, 'up' | 'down' | 'packet'> {
+export interface NetworkUser extends Pick<BundleHost, 'up' | 'down' | 'packet' | 'ipxPacket'> {
   /** No packet expands to more. */
   readonly mru: number;
   compressesData(): boolean;
@@ -26,12 +27,19 @@ export interface NetworkUser extends Pick<BundleHost, 'up' | 'down' | 'packet'> 
 export class NetworkLayer implements UpperLayer {
   private readonly ipcp: Ncp;
   private readonly ipv6cp: Ncp | undefined;
+  private readonly ipxcp: Ncp | undefined;
   /** Set while the layer below is up. */
   private identity: Identity | undefined;
   /** Set while IPCP is open. */
   private addresses: Pick<Network, 'local' | 'remote' | 'dns'> | undefined;
   private headers: HeaderCodecs = {};
   private hasIpv6 = false;
+  /** Set while IPXCP is open. */
+  private ipx: IpxLink | undefined;
+  /** Why the bundle goes without IP. */
+  private ipFailure: LinkEnd | undefined;
+  /** IPXCP is open, or may yet open. */
+  private expectsIpx = false;
   /** What the user was last told. */
   private network: Network | undefined;
 
@@ -43,15 +51,23 @@ export class NetworkLayer implements UpperLayer {
   ) {
     this.ipcp = this.createIpcp(plan);
     this.ipv6cp = peer.ipv6 ? this.createIpv6cp() : undefined;
+    this.ipxcp = plan.ipx && this.createIpxcp(plan.ipx);
   }
 
   private get fitsIpv6(): boolean {
     return this.port.mtu() >= MIN_IPV6_MTU;
   }
 
+  private get fitsIpx(): boolean {
+    return this.port.mtu() >= MIN_IPX_MTU;
+  }
+
   /** IPCP goes last, so that with a like-minded peer the first `up` has everything. */
   lowerUp(identity: Identity): void {
     this.identity = identity;
+    this.ipFailure = undefined;
+    this.expectsIpx = this.ipxcp !== undefined && this.fitsIpx;
+    if (this.expectsIpx) this.ipxcp?.lowerUp();
     if (this.fitsIpv6) this.ipv6cp?.lowerUp();
     if (this.identity) this.ipcp.lowerUp();
   }
@@ -61,6 +77,7 @@ export class NetworkLayer implements UpperLayer {
     this.shut();
     this.ipcp.lowerDown();
     this.ipv6cp?.lowerDown();
+    this.ipxcp?.lowerDown();
   }
 
   receive({ protocol, information }: Frame): boolean {
@@ -71,14 +88,17 @@ export class NetworkLayer implements UpperLayer {
       if (packet && packet.length <= this.user.mru) this.deliver(packet);
     } else if (protocol === Protocol.ipv6 && this.ipv6cp) {
       if (this.hasIpv6 && isIpv6(information)) this.deliver(information);
+    } else if (protocol === Protocol.ipx && this.ipxcp) {
+      if (this.network?.ipx) this.user.ipxPacket(information);
     } else if (protocol === Protocol.ipcp) this.ipcp.receive(information);
+    else if (protocol === Protocol.ipxcp && this.ipxcp && this.fitsIpx) this.ipxcp.receive(information);
     else if (protocol === Protocol.ipv6cp && this.ipv6cp && this.fitsIpv6) this.ipv6cp.receive(information);
     else return false;
     return true;
   }
 
   sendPacket(packet: Uint8Array): boolean {
-    if (!this.network || packet.length > this.network.mtu) return false;
+    if (!this.network || !this.addresses || packet.length > this.network.mtu) return false;
     if (isIpv6(packet)) {
       if (this.hasIpv6) this.port.sendData(Protocol.ipv6, packet);
       return this.hasIpv6;
@@ -88,28 +108,38 @@ export class NetworkLayer implements UpperLayer {
     return true;
   }
 
+  sendIpx(packet: Uint8Array): boolean {
+    if (!this.network?.ipx || packet.length > this.network.mtu) return false;
+    this.port.sendData(Protocol.ipx, packet);
+    return true;
+  }
+
   protocolRejected(protocol: number): void {
     if (protocol === Protocol.ip || protocol === Protocol.ipcp) this.ipcp.rejected();
     else if (protocol === Protocol.ipv6 || protocol === Protocol.ipv6cp) this.ipv6cp?.rejected();
+    else if (protocol === Protocol.ipx || protocol === Protocol.ipxcp) this.ipxcp?.rejected();
     else if (isVj(protocol)) {
       this.headers = { decompressor: this.headers.decompressor };
       this.report();
     }
   }
 
-  /** Tells the user that IP is up, or that something about it has changed. */
+  /** Tells the user that IP is up, or IPX in its place, or that something has changed. */
   report(): void {
-    const { identity, addresses, hasIpv6, network: last } = this;
-    if (!identity || !addresses) return;
+    const { identity, addresses, ipx, network: last } = this;
+    if (!identity || !(addresses ?? (this.ipFailure && ipx))) return this.shut();
+    const hasIpv6 = this.hasIpv6 && addresses !== undefined;
     const headers = Boolean(this.headers.compressor ?? this.headers.decompressor);
     const data = this.user.compressesData();
-    if (last?.hasIpv6 === hasIpv6 && last.compression.headers === headers && last.compression.data === data) return;
-    this.network = { ...identity, ...addresses, mtu: this.port.mtu(), hasIpv6, compression: { headers, data } };
+    const hasSameProtocols = last?.hasIpv6 === hasIpv6 && last.ipx === ipx && last.local === addresses?.local;
+    if (hasSameProtocols && last.compression.headers === headers && last.compression.data === data) return;
+    const mtu = this.port.mtu();
+    this.network = { ...identity, dns: [], ...addresses, mtu, hasIpv6, ipx, compression: { headers, data } };
     this.user.up(this.network);
   }
 
   private deliver(packet: Uint8Array): void {
-    if (this.network) this.user.packet(packet);
+    if (this.network && this.addresses) this.user.packet(packet);
   }
 
   private createIpcp(plan: AddressPlan): Ncp {
@@ -121,15 +151,49 @@ export class NetworkLayer implements UpperLayer {
       options: [...(peer.headerCompression ? [vjRule()] : []), ...options.rules],
       up: (ours, theirs) => {
         const outcome = options.outcome(ours, theirs);
-        if ('cause' in outcome) return port.fail(outcome.cause, outcome.detail);
+        if ('cause' in outcome) return this.loseIp(outcome);
         if (!this.identity) return;
         this.addresses = outcome;
+        this.ipFailure = undefined;
         this.headers = headerCodecs(ours, theirs);
         this.report();
       },
-      down: () => this.shut(),
-      // The router knows a connection by its IPv4 addresses, so the bundle is of no use without.
-      failed: ({ cause, detail }) => port.fail(cause, detail),
+      down: () => {
+        this.addresses = undefined;
+        this.report();
+      },
+      failed: (end) => this.loseIp(end),
+    });
+  }
+
+  /** The bundle is of no use with neither IPv4 nor IPX. */
+  private loseIp(end: LinkEnd): void {
+    this.ipFailure ??= end;
+    if (!this.expectsIpx) return this.port.fail(this.ipFailure.cause, this.ipFailure.detail);
+    this.port.cast.debug('going on without IP', { why: end.detail });
+    this.report();
+  }
+
+  private createIpxcp(plan: IpxPlan): Ncp {
+    const options = new IpxcpOptions(plan);
+    const turn = (ipx: IpxLink | undefined): void => {
+      this.ipx = ipx;
+      this.report();
+    };
+    return new Ncp(this.port, {
+      name: 'IPXCP',
+      protocol: Protocol.ipxcp,
+      options: options.rules,
+      up: (_, theirs) => {
+        this.expectsIpx = true;
+        turn(options.outcome(theirs));
+      },
+      down: () => turn(undefined),
+      failed: ({ detail }) => {
+        this.expectsIpx = false;
+        if (this.ipFailure) this.port.fail(this.ipFailure.cause, `${this.ipFailure.detail}, and ${detail}`);
+        else this.port.cast.debug('going on without IPX', { why: detail });
+      },
     });
   }
 
