@@ -29,7 +29,14 @@ export interface ValueType<T extends Value = Value> {
 }
 
 export type ReferredType =
-  'targets' | 'users' | 'usergroups' | 'ipPools' | 'ipsecPeers' | 'ipFilterSets' | 'ipMasqForwardSets' | 'ipxSapFilterSets';
+  | 'targets'
+  | 'users'
+  | 'usergroups'
+  | 'ipPools'
+  | 'ipsecPeers'
+  | 'ipFilterSets'
+  | 'ipMasqForwardSets'
+  | 'ipxSapFilterSets';
 
 export function isMap(input: unknown): input is Record<string, unknown> {
   if (typeof input !== 'object' || input === null) return false;
