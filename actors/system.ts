@@ -10,6 +10,8 @@ import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
 import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
+import { type Tunnel, TunnelHost } from './ipsec/tunnels.js';
+import type { IpxStatus } from './ipx/contract.js';
 import { LOG, type LogRecord } from './log.js';
 import { type Module, Modules } from './modules.js';
 import { Programs } from './programs.js';
@@ -45,7 +47,10 @@ export interface Status {
   readonly controllers: ControllerStatus[];
   readonly applications: ApplicationStatus[];
   readonly connections: Connection[];
+  readonly tunnels: Tunnel[];
   readonly forwarding: PlaneStatus;
+  /** Absent until IPX is configured. */
+  readonly ipx?: IpxStatus;
   readonly budgets: Budget[];
   /** The address of every living actor. */
   readonly actors: string[];
@@ -57,6 +62,7 @@ export class System {
   readonly host: Host;
   readonly registry: Registry;
   readonly router: PppRouter;
+  readonly tunnels: TunnelHost;
   readonly programs: Programs;
   readonly tracer: Tracer;
   readonly modules: Modules;
@@ -76,6 +82,7 @@ export class System {
     this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
     this.router = new PppRouter(this.host, config, this.modules, accounting);
+    this.tunnels = new TunnelHost({ config, stage, modules: this.modules, folder });
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
     const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };
@@ -99,14 +106,16 @@ export class System {
     await this.router.start();
     await this.cards.start();
     this.router.connectPermanent();
+    await this.tunnels.start();
   }
 
   async status(): Promise<Status> {
     const { mesh } = this.host;
-    const [controllers, applications, actors] = await Promise.all([
+    const [controllers, applications, actors, tunnels] = await Promise.all([
       mesh.askAll(CONTROLLERS, (host) => host.status()),
       mesh.askAll(APPLICATIONS, (host) => host.status()),
       mesh.askAll(HOST, (host) => host.actors()),
+      this.tunnels.status(),
     ]);
     return {
       modules: this.modules.running,
@@ -115,7 +124,9 @@ export class System {
       controllers: controllers.flat().sort((a, b) => a.number - b.number),
       applications: applications.flat().sort((a, b) => a.id - b.id),
       connections: this.router.connections(),
+      tunnels,
       forwarding: this.router.plane.status,
+      ipx: this.router.ipx.plane?.status,
       budgets: this.accounting.status,
       actors: actors.flat().sort(),
     };
@@ -126,6 +137,7 @@ export class System {
     this.cards.close();
     this.keyStore.close();
     const steps = [
+      (): Promise<unknown> => this.tunnels.close(),
       (): Promise<unknown> => this.router.hangUpAll(),
       (): Promise<unknown> => this.router.close(),
       (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),

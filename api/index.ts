@@ -1,6 +1,7 @@
 export type { RegisterOptions } from '../actors/capi/application/applications.js';
 export type { Application } from '../actors/capi/application/endpoint.js';
 export type { Capi } from '../actors/capi/capi.js';
+export type { Tunnel, Tunnels } from '../actors/ipsec/tunnels.js';
 export type { LogRecord } from '../actors/log.js';
 export type { Program } from '../actors/programs.js';
 export type { Connection, Router } from '../actors/router/connection.js';
@@ -12,6 +13,7 @@ export type { Card, ConfigDocument, ConfigObject } from '../config/schema.js';
 export type { ApplicationLimits, CapiDriver, ControllerPort, Device, Identity } from '../hw/driver.js';
 export type { CallEvents, CallSetup, Driver, Line, LineCall, LineDriver, LinePort } from '../hw/line.js';
 export type { CertificateProvider, CryptProvider, KeyWrapper } from '../providers/crypt.js';
+export type { IpsecProvider } from '../providers/ipsec.js';
 export type { PasswordProvider } from '../providers/password.js';
 export { answer, createMessage, decodeMessage, encodeMessage } from '../wire/capi/codec.js';
 export { formatMessage } from '../wire/capi/format.js';

@@ -1,8 +1,10 @@
 import type { LocalServer } from '../actors/local-socket.js';
 import { serveCryptProvider } from '../actors/providers/crypt.js';
+import { serveIpsecProvider } from '../actors/providers/ipsec.js';
 import { servePasswordProvider } from '../actors/providers/password.js';
 import type { Log } from '../machines/stage.js';
 import type { CryptProvider } from '../providers/crypt.js';
+import type { IpsecProvider } from '../providers/ipsec.js';
 import type { PasswordProvider } from '../providers/password.js';
 
 export interface ProviderRegistration {
@@ -13,6 +15,7 @@ export interface ProviderRegistration {
 export interface Providers {
   password(provider: PasswordProvider | PasswordProvider['password']): Promise<ProviderRegistration>;
   crypt(provider: CryptProvider): Promise<ProviderRegistration>;
+  ipsec(provider: IpsecProvider | IpsecProvider['secret']): Promise<ProviderRegistration>;
 }
 
 export class OwnProviders implements Providers {
@@ -32,6 +35,12 @@ export class OwnProviders implements Providers {
 
   async crypt(provider: CryptProvider): Promise<ProviderRegistration> {
     return this.keep('crypt', await serveCryptProvider(this.folder, provider, this.log));
+  }
+
+  async ipsec(given: IpsecProvider | IpsecProvider['secret']): Promise<ProviderRegistration> {
+    const provider = typeof given === 'function' ? { secret: given } : given;
+    if (typeof provider?.secret !== 'function') throw new TypeError('an IPsec provider needs the function secret');
+    return this.keep('IPsec', await serveIpsecProvider(this.folder, provider, this.log));
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Capi } from '../actors/capi/capi.js';
 import type { TraceOptions } from '../actors/capi/trace.js';
+import type { Tunnels } from '../actors/ipsec/tunnels.js';
 import type { LogRecord } from '../actors/log.js';
 import type { KeyAccess } from '../actors/providers/key-store.js';
 import type { Router } from '../actors/router/connection.js';
@@ -58,6 +59,7 @@ export interface MainCapi extends Capi {
 export interface Runtime {
   readonly capi: MainCapi;
   readonly router: Router;
+  readonly tunnels: Tunnels;
   readonly config: Config;
   readonly providers: Providers;
   /** Places a call. Rejects with a `CapiError` that names the cause. */

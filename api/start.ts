@@ -108,6 +108,7 @@ export async function start(
     const runtime: Runtime = {
       capi: mainCapi(system, settings.workers, whileOpen),
       router: system.router,
+      tunnels: system.tunnels,
       config,
       providers,
       dial: (dialOptions) => whileOpen(() => calls.dial(dialOptions)),

@@ -19,22 +19,26 @@ export function servePasswordProvider(
   log: Log,
 ): Promise<LocalServer | undefined> {
   return serveProvider(folder, PASSWORD_PROVIDER, log, () => ({
-    async password(query) {
-      const answer = await provider.password(query);
-      if (!answer?.length) return undefined;
-      const password = secretOf(answer);
-      if (password.length <= MAX_CREDENTIAL) return password;
-      password.fill(0);
-      throw new Error(`a password has at most ${MAX_CREDENTIAL} bytes`);
-    },
+    password: async (query) => checkedSecret(await provider.password(query)),
     async usernames(query) {
       const { inbound = query.inbound, outbound = query.outbound } = (await provider.usernames?.(query)) ?? {};
-      if ([inbound, outbound].some((name) => typeof name !== 'string' || Buffer.byteLength(name) > MAX_CREDENTIAL)) {
-        throw new Error(`a user name is a text of at most ${MAX_CREDENTIAL} bytes`);
-      }
-      return { inbound, outbound };
+      return { inbound: checkUsername(inbound), outbound: checkUsername(outbound) };
     },
   }));
+}
+
+export function checkUsername(name: unknown): string {
+  if (typeof name === 'string' && Buffer.byteLength(name) <= MAX_CREDENTIAL) return name;
+  throw new Error(`a user name is a text of at most ${MAX_CREDENTIAL} bytes`);
+}
+
+/** A provider's answer, ready to be sent and wiped. */
+export function checkedSecret(answer: string | Uint8Array | undefined): Secret | undefined {
+  if (!answer?.length) return undefined;
+  const password = secretOf(answer);
+  if (password.length <= MAX_CREDENTIAL) return password;
+  password.fill(0);
+  throw new Error(`a password has at most ${MAX_CREDENTIAL} bytes`);
 }
 
 /** Bytes that are the provider's own are copied, and left as they are. */

@@ -8,6 +8,7 @@ import type { Status } from '../../actors/system.js';
 import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
 import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
 import { print, report, table } from './output.js';
+import { describeTunnel, TUNNEL_HEADS, tunnelRow } from './tunnels.js';
 
 interface Options {
   readonly stateDir: string;
@@ -35,10 +36,12 @@ export function addSteering(program: Command): void {
       report(options.json, status, statusLines(status));
     });
 
-  add('dial', 'connect to a configured target, and wait until IP is up', 'capitan dial office')
-    .argument('<target>', "the target's name")
+  add('dial', 'connect to a target or an IPsec peer, and wait until IP is up', 'capitan dial office')
+    .argument('<target>', "the target's or IPsec peer's name")
     .addOption(jsonOption())
     .action(async (target: string, options: Options) => {
+      const tunnel = await withDaemon(options, (daemon) => daemon.ask(CONTROL).dialTunnel(target));
+      if (tunnel) return report(options.json, tunnel, [describeTunnel(tunnel)]);
       const connection = await withDaemon(options, (daemon) => daemon.ask(CONTROL).dial(target));
       const { id, peer, localAddress, remoteAddress } = connection;
       report(options.json, connection, [
@@ -46,19 +49,27 @@ export function addSteering(program: Command): void {
       ]);
     });
 
-  add('hangup', 'end the connections of a user or target', 'capitan hangup office', 'capitan hangup 17')
-    .argument('<peer>', "a user's or target's name, or else a connection's id")
+  add(
+    'hangup',
+    'end the connections of a user, a target or an IPsec peer',
+    'capitan hangup office',
+    'capitan hangup 17',
+  )
+    .argument('<peer>', "its name, or else a connection's id")
     .addOption(jsonOption())
     .action(async (peer: string, options: Options) => {
+      const tunnels = await withDaemon(options, (daemon) => daemon.ask(CONTROL).hangUpTunnels(peer));
       const ended = await withDaemon(options, async (daemon) => {
         const byName = await daemon.ask(CONTROL).hangUp(peer);
-        return byName.length === 0 && /^\d+$/.test(peer) ? daemon.ask(CONTROL).hangUp(Number(peer)) : byName;
+        return byName.length + tunnels.length === 0 && /^\d+$/.test(peer)
+          ? daemon.ask(CONTROL).hangUp(Number(peer))
+          : byName;
       });
-      if (ended.length === 0) throw new Error(`${JSON.stringify(peer)} has no connection`);
+      if (ended.length + tunnels.length === 0) throw new Error(`${JSON.stringify(peer)} has no connection`);
       report(
         options.json,
-        ended,
-        ended.map(({ id, end }) => `connection ${id} has ended: ${end?.detail}`),
+        [...ended, ...tunnels],
+        [...ended.map(({ id, end }) => `connection ${id} has ended: ${end?.detail}`), ...tunnels.map(describeTunnel)],
       );
     });
 
@@ -94,6 +105,7 @@ function statusLines({
   controllers,
   applications,
   connections,
+  tunnels,
   budgets,
   forwarding,
 }: Status): string[] {
@@ -124,6 +136,7 @@ function statusLines({
       ['ID', 'PEER', 'DIRECTION', 'STATE', 'CONTROLLER', 'NUMBER', 'LINES', 'ADDRESS', 'SECONDS', 'WOKEN BY'],
       connections.map(connectionRow),
     ),
+    ...tableIfAny('Tunnels', TUNNEL_HEADS, tunnels.map(tunnelRow)),
     ...tableIfAny(
       'Budgets',
       ['OWNER', 'PERIOD', 'OF', 'USED', 'LIMIT', 'RENEWS'],

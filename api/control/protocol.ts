@@ -1,6 +1,7 @@
 // What other processes ask of a running runtime, over the socket in its state folder.
 
 import type { TraceOptions } from '../../actors/capi/trace.js';
+import type { Tunnel } from '../../actors/ipsec/tunnels.js';
 import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
@@ -32,6 +33,9 @@ export const CONTROL: Service<{
   /** Called off if the client goes before it is connected. */
   dial(target: string): Promise<Connection>;
   hangUp(peerOrId: string | number): Promise<Connection[]>;
+  /** Undefined if no IPsec peer has this name. */
+  dialTunnel(peer: string): Promise<Tunnel | undefined>;
+  hangUpTunnels(peerOrUser: string): Promise<Tunnel[]>;
   /** Sends lines to the client's TRACE_READER until it goes. */
   trace(options: TraceOptions): Promise<void>;
 }> = { name: 'control' };

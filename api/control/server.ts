@@ -42,6 +42,11 @@ function serve(client: LocalPeer, started: Promise<System>, startedAt: number): 
     rekey: async (peer) => (await current()).router.rekey(peer),
     dial: async (target) => (await asAdmin()).router.dial(target, { signal }),
     hangUp: async (peerOrId) => (await asAdmin()).router.hangUp(peerOrId),
+    async dialTunnel(peer) {
+      const { config, tunnels } = await asAdmin();
+      return config.get('ipsecPeers', peer) && tunnels.dial(peer, { signal });
+    },
+    hangUpTunnels: async (peerOrUser) => (await asAdmin()).tunnels.hangUp(peerOrUser),
     async trace(options) {
       const { tracer } = await asAdmin();
       void client.closed.then(tracer.start(options, (line) => client.hasRoom && client.tell(TRACE_READER).line(line)));

@@ -3,6 +3,7 @@ import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { createLog, formatRecord, type LogRecord } from '../../actors/log.js';
 import { serveCryptProvider } from '../../actors/providers/crypt.js';
+import { serveIpsecProvider } from '../../actors/providers/ipsec.js';
 import { servePasswordProvider } from '../../actors/providers/password.js';
 import { messageOf, unknownKey } from '../../config/errors.js';
 import { isMap } from '../../config/schema/values.js';
@@ -15,6 +16,7 @@ import { AVMNW_ERROR, AVMNW_ERROR_FAILED, AVMNW_ERROR_NOTFOUND } from './constan
 import { illegal, NwError, type NwResult, resultOf } from './convention.js';
 import { Product } from './product.js';
 import { cryptProvider, type Step1Callbacks } from './providers/crypt.js';
+import { type IpsecCallback, ipsecProvider } from './providers/ipsec.js';
 import { type PasswordCallback, passwordProvider } from './providers/password.js';
 import { Registration } from './providers/registration.js';
 import type { Semaphore } from './providers/semaphore.js';
@@ -40,6 +42,7 @@ export class Client {
   readonly product: Product;
   readonly passwords = new Registration<PasswordCallback>('password');
   readonly crypt = new Registration<unknown>('crypt');
+  readonly ipsec = new Registration<IpsecCallback>('IPsec');
   readonly #folder: string;
   readonly #store: StoreOptions;
   readonly #log: Log;
@@ -101,7 +104,7 @@ export class Client {
   async unregister(): Promise<void> {
     this.#isRegistered = false;
     this.product.closeHandles();
-    const providers = [this.passwords, this.crypt].filter(({ isHeld }) => isHeld);
+    const providers = [this.passwords, this.crypt, this.ipsec].filter(({ isHeld }) => isHeld);
     await Promise.all([
       this.configuration.isOpen ? this.configuration.close() : undefined,
       ...providers.map((provider) => provider.unregister()),
@@ -121,6 +124,10 @@ export class Client {
     return this.crypt.register((queries) =>
       serveCryptProvider(this.#folder, cryptProvider(queries, callbacks, issuer, subject), this.#log),
     );
+  }
+
+  provideIpsec(): Promise<Semaphore> {
+    return this.ipsec.register((queries) => serveIpsecProvider(this.#folder, ipsecProvider(queries), this.#log));
   }
 
   async answerCryptQuery(pPrivate: unknown): Promise<void> {

@@ -16,6 +16,7 @@ import type { AVMNW_UNSET } from './constants.js';
 import { type BOOL, illegal, type NwResult, readBool, readBuffer, readText, readUnsigned } from './convention.js';
 import { readModules } from './product.js';
 import type { CryptProviderCallbacks, Step1Callbacks } from './providers/crypt.js';
+import type { AVMNW_IPSECCALLBACK } from './providers/ipsec.js';
 import { type AVMNW_PASSWORDCALLBACK, type HWND, readWindow } from './providers/password.js';
 
 type Unset = typeof AVMNW_UNSET;
@@ -35,7 +36,7 @@ export type NwApi = ReturnType<typeof functionsOf>;
 
 // oxlint-disable-next-line typescript/explicit-function-return-type -- this table is the type's one definition
 function functionsOf(client: Client) {
-  const { configuration: config, product, passwords, crypt } = client;
+  const { configuration: config, product, passwords, crypt, ipsec } = client;
   const define = client.define.bind(client);
   return {
     AVMNW_Register: (pReserved?: null): Promise<NwResult> => client.register(pReserved),
@@ -173,5 +174,19 @@ function functionsOf(client: Client) {
     ),
     AVMNW_CryptProvider_Callback: client.defineCallback((pPrivate?: unknown) => client.answerCryptQuery(pPrivate)),
     AVMNW_CryptProvider_Unregister: client.defineOutsideCallback(() => crypt.unregister()),
+
+    /** `value` is the semaphore. */
+    AVMNW_IPSecProvider_Register: define(async (bRegister: BOOL, dwFlags: 0 = 0) => {
+      if (dwFlags !== 0) throw illegal('dwFlags', '0');
+      if (readBool('bRegister', bRegister)) return { value: await client.provideIpsec() };
+      await ipsec.unregister();
+      return {};
+    }),
+    AVMNW_IPSecProvider_Callback: client.defineCallback(
+      <Private>(pPrivate: Private, pCallbackFunction: AVMNW_IPSECCALLBACK<Private>) => {
+        if (typeof pCallbackFunction !== 'function') throw illegal('pCallbackFunction', 'a function');
+        return ipsec.queries.answerNext((parameters) => pCallbackFunction(pPrivate, parameters));
+      },
+    ),
   };
 }

@@ -45,9 +45,9 @@ export const MAX_PASSWORD = 128;
 /** The size of an authenticator, and of an MD5 digest. */
 export const BLOCK = 16;
 
-const LENGTH_AT = 2;
-const AUTHENTICATOR_AT = 4;
-const HEADER = 20;
+export const LENGTH_AT = 2;
+export const AUTHENTICATOR_AT = 4;
+export const HEADER = 20;
 const MAX_PACKET = 4096;
 const ZEROS = new Uint8Array(BLOCK);
 
@@ -113,7 +113,12 @@ export function decodeReply(datagram: Uint8Array, request: Uint8Array, secret: s
   return isAuthentic ? { code, attributes } : new Error('its Message-Authenticator is wrong');
 }
 
-function encode(code: number, id: number, authenticator: Uint8Array, attributes: readonly Attribute[]): Uint8Array {
+export function encode(
+  code: number,
+  id: number,
+  authenticator: Uint8Array,
+  attributes: readonly Attribute[],
+): Uint8Array {
   const parts = attributes.flatMap(([type, value]) => {
     const bytes = bytesOf(value ?? '').subarray(0, MAX_VALUE);
     return bytes.length === 0 ? [] : [Uint8Array.of(type, bytes.length + 2), bytes];
@@ -131,7 +136,7 @@ function bytesOf(value: Uint8Array | string | number): Uint8Array {
 }
 
 /** The values are views of the packet. */
-function decodeAttributes(packet: Uint8Array): Reply['attributes'] | undefined {
+export function decodeAttributes(packet: Uint8Array): Reply['attributes'] | undefined {
   const attributes: [number, Uint8Array][] = [];
   for (let at = HEADER; at < packet.length; ) {
     const end = at + u8(packet, at + 1);
@@ -153,6 +158,6 @@ function hidePassword(password: Uint8Array, authenticator: Uint8Array, secret: s
   return hidden;
 }
 
-function md5(first: Uint8Array | string, second: Uint8Array | string): Uint8Array {
+export function md5(first: Uint8Array | string, second: Uint8Array | string): Uint8Array {
   return createHash('md5').update(first).update(second).digest();
 }

@@ -45,15 +45,11 @@ export function readWindow(window: HWND | null | undefined, msg: unknown): (() =
 export function passwordProvider(queries: Queries<PasswordCallback>): PasswordProvider {
   return {
     password: ({ peer, controller, direction }) =>
-      queries.ask(async (callback) => {
-        const p = new PasswordParameters(direction === 'inbound');
-        try {
-          await callback({ szTargetName: peer, nController: controller, bUsernameQuery: false, p });
-          return new Secret(p.szPassword);
-        } finally {
-          p.szPassword.fill(0);
-        }
-      }),
+      queries.ask((callback) =>
+        collectPassword(direction === 'inbound', (p) =>
+          callback({ szTargetName: peer, nController: controller, bUsernameQuery: false, p }),
+        ),
+      ),
     usernames: ({ peer, controller, inbound, outbound }) =>
       queries.ask(async (callback) => {
         const u = { szUsernameInbound: inbound, szUsernameOutbound: outbound };
@@ -61,6 +57,20 @@ export function passwordProvider(queries: Queries<PasswordCallback>): PasswordPr
         return { inbound: u.szUsernameInbound, outbound: u.szUsernameOutbound };
       }),
   };
+}
+
+/** What `fill` assigns to `szPassword`. */
+export async function collectPassword(
+  isInbound: boolean,
+  fill: (p: AVMNWPasswordParameters) => unknown,
+): Promise<Secret> {
+  const p = new PasswordParameters(isInbound);
+  try {
+    await fill(p);
+    return new Secret(p.szPassword);
+  } finally {
+    p.szPassword.fill(0);
+  }
 }
 
 /** It copies, as C would: to zero a buffer that the provider keeps would turn its next password into zeros. */

@@ -100,7 +100,7 @@ export class Registration<Callback> {
   ): Promise<Semaphore> {
     const queries = new Queries<Callback>(notify);
     const server = await serve(queries);
-    if (!server) throw new NwError(AVMNW_ERROR_BUSY, `a ${this.kind} provider is registered already`);
+    if (!server) throw new NwError(AVMNW_ERROR_BUSY, `another ${this.kind} provider is registered`);
     this.#held = { queries, server, keepAlive: setInterval(() => {}, LONGEST_TIMER) };
     return queries.semaphore;
   }

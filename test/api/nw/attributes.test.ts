@@ -13,6 +13,9 @@ const site = {
   targets: [{ name: 'office', dailyCalls: 5 }],
   clis: [{ number: '1', target: 'office' }],
   ipWanRoutes: [{ route: '10.1.0.0/16', target: 'office' }],
+  ipsecPeers: [{ name: 'road' }],
+  ipsecPolicies: [{ name: 'lan', peer: 'road' }],
+  ipsecUsers: [{ name: 'alice', peer: 'road' }],
   ipFilterSets: [{ name: 'in' }],
   ipFilterRules: [{ filterSet: 'in', name: 'a' }],
 };
