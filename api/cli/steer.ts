@@ -44,9 +44,8 @@ export function addSteering(program: Command): void {
       if (tunnel) return report(options.json, tunnel, [describeTunnel(tunnel)]);
       const connection = await withDaemon(options, (daemon) => daemon.ask(CONTROL).dial(target));
       const { id, peer, localAddress, remoteAddress } = connection;
-      report(options.json, connection, [
-        `connection ${id} to ${peer} is up: ${localAddress} here, ${remoteAddress} there`,
-      ]);
+      const addresses = localAddress ? `${localAddress} here, ${remoteAddress} there` : 'IPX only';
+      report(options.json, connection, [`connection ${id} to ${peer} is up: ${addresses}`]);
     });
 
   add(
