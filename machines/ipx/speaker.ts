@@ -23,6 +23,8 @@ const Ticks = { LAN: 1, LINE: 5 } as const;
 const MAX_TICKS = 0xffff;
 
 type Station = Pick<IpxAddress, 'node'> & Partial<Pick<IpxAddress, 'socket'>>;
+type Refusal = 'malformed' | 'table-full' | undefined;
+
 const EVERYONE: Station = { node: BROADCAST };
 
 /** What a side was last told, so that it hears of each change once, even of one during a short hold. */
@@ -87,18 +89,19 @@ export class Speaker<S extends Side> {
   }
 
   /** Takes a packet for the socket of RIP or SAP. Gives the reason if it is dropped, in whole or in part. */
-  receive(packet: IpxPacket): 'malformed' | 'table-full' | undefined {
+  receive(packet: IpxPacket): Refusal {
     return packet.destination.socket === Socket.RIP ? this.receiveRip(packet) : this.receiveSap(packet);
   }
 
-  private receiveRip({ data, source }: IpxPacket): 'malformed' | 'table-full' | undefined {
+  private receiveRip({ data, source }: IpxPacket): Refusal {
     const { directory, side } = this;
     const rip = parseRip(data);
     if (!rip) return 'malformed';
     if (rip.operation === 'request') {
       const wanted = new Set(rip.routes.map(({ network }) => network));
       const known = directory.routesFor(side).filter(({ network }) => wanted.has(network) || wanted.has(ALL_NETWORKS));
-      return void this.sendRoutes(source, known);
+      this.sendRoutes(source, known);
+      return undefined;
     }
     if (side.isSingleHost) return undefined;
     const delay = side.isLan ? Ticks.LAN : Ticks.LINE;
@@ -111,11 +114,14 @@ export class Speaker<S extends Side> {
     return taken.includes(false) ? 'table-full' : undefined;
   }
 
-  private receiveSap({ data, source }: IpxPacket): 'malformed' | 'table-full' | undefined {
+  private receiveSap({ data, source }: IpxPacket): Refusal {
     const { directory, side } = this;
     const sap = parseSap(data);
     if (!sap) return 'malformed';
-    if ('wanted' in sap) return void this.answerSap(source, sap.wanted, sap.isNearest);
+    if ('wanted' in sap) {
+      this.answerSap(source, sap.wanted, sap.isNearest);
+      return undefined;
+    }
     const taken = sap.services
       .filter(({ network, node }) => !side.isSingleHost || (network === side.network && node === source.node))
       .filter((service) => directory.passes(side, 'sapInputFilter', service))

@@ -32,6 +32,8 @@ interface PppdSetup {
   line: string | string[];
   /** Lines of pap-secrets and chap-secrets, such as `alice * s3cret *`. pppd's own name is `pppd-peer`. */
   secrets?: string[];
+  /** Bash, run in the guest before pppd starts. */
+  setup?: string;
   /** Bash, run in the guest once IPCP is up. pppd then closes the link. */
   run?: string;
   /** Holds `run` back until the log matches this extended regular expression. */
@@ -45,13 +47,15 @@ interface PppdSetup {
 }
 
 /** Boots a guest, which is stopped when the test ends. */
-export function startPppd({ line, secrets = [], run, runAfter, options = [], again = false, timeout = 50 }: PppdSetup) {
+export function startPppd({ setup, ...rest }: PppdSetup) {
+  const { line, secrets = [], run, runAfter, options = [], again = false, timeout = 50 } = rest;
   const logFile = join(scratchFolder(), 'pppd.log');
   writeFileSync(logFile, '');
   const flags = [
     [line].flat().flatMap((each) => ['--line', each]),
     ['--log', logFile, '--timeout', String(timeout)],
     secrets.flatMap((secret) => ['--secret', secret]),
+    setup === undefined ? [] : ['--setup', setup],
     run === undefined ? [] : ['--run', run],
     runAfter === undefined ? [] : ['--wait-log', runAfter],
     again ? ['--again'] : [],

@@ -101,7 +101,7 @@ export class Lan implements Side {
       log('warn', 'IPX LAN is down, and keeps trying', { lan: this.name, because: this.problem });
     }
     this.lastComplaint = this.problem;
-    this.timer = clock.setTimeout(() => (this.opening = this.open()), RETRY_INTERVAL);
+    this.timer = clock.setTimeout(() => void (this.opening = this.open()), RETRY_INTERVAL);
   }
 
   private shut(): void {

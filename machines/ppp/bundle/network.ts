@@ -189,9 +189,9 @@ export class NetworkLayer implements UpperLayer {
         turn(options.outcome(theirs));
       },
       down: () => turn(undefined),
-      failed: ({ detail }) => {
+      failed: ({ cause, detail }) => {
         this.expectsIpx = false;
-        if (this.ipFailure) this.port.fail(this.ipFailure.cause, `${this.ipFailure.detail}, and ${detail}`);
+        if (this.ipFailure) this.port.fail(cause, `${this.ipFailure.detail}, and ${detail}`);
         else this.port.cast.debug('going on without IPX', { why: detail });
       },
     });

@@ -114,7 +114,10 @@ export class End {
         const planned = await this.host.plan();
         if (planned.cause) return planned;
         const { crypt } = this.host;
-        const forwarded = ['up', 'down', 'packet'].map((name) => [name, (value) => this.host[name](value)]);
+        const forwarded = ['up', 'down', 'packet', 'ipxPacket'].map((name) => [
+          name,
+          (value) => this.host[name](value),
+        ]);
         const bundleHost = { crypt, ...Object.fromEntries(forwarded), sent() {}, dropped() {}, ended() {} };
         return (this.bundle = new PppBundle(this.stage, 'bundle', terms, planned, bundleHost));
       },
