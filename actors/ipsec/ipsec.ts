@@ -93,7 +93,7 @@ export class Ipsec implements DaemonDuties {
   async close(): Promise<void> {
     this.isClosing = true;
     await this.patiently(this.aligning.run());
-    if (!this.session) await this.filter.apply([]).catch(() => {});
+    if (!this.session) await this.filter.remove().catch(() => {});
     this.send('STOP');
     this.disconnect();
     this.xauth?.close();
@@ -168,7 +168,7 @@ export class Ipsec implements DaemonDuties {
       .catch((error: unknown) => withhold((plan) => filtersNetBios(plan) && errorText(error)));
     this.problems = problems;
     await session.align(plans);
-    if (this.isClosing) await this.filter.apply(plans);
+    if (this.isClosing && plans.length === 0) await this.filter.remove();
   }
 
   private async serveXauth(plans: readonly Plan[]): Promise<void> {

@@ -35,6 +35,10 @@ export class NetBiosFilter {
     });
     this.written = { rules, at: this.clock.now() };
   }
+
+  async remove(): Promise<void> {
+    if (this.written) await this.apply([]);
+  }
 }
 
 /** The chains lie outside any address translation, where packets have the addresses that the policies name. */

@@ -4,6 +4,9 @@ import type { ConfigView } from '../../config/reader.js';
 import type { ConfigObject } from '../../config/schema.js';
 import type { Tree } from '../../wire/vici.js';
 
+/** Their names fit one VICI packet, and their requests its queue. */
+const MAX_PEERS = 4096;
+
 export type Peer = ConfigObject<'ipsecPeers'>;
 export type Policy = ConfigObject<'ipsecPolicies'>;
 
@@ -31,7 +34,7 @@ export function planAll(config: ConfigView, prefix: string): Plan[] {
   for (const policy of config.list('ipsecPolicies')) {
     byPeer.set(policy.peer, (byPeer.get(policy.peer) ?? new Map<string, Policy>()).set(`policy-${policy.id}`, policy));
   }
-  return config.list('ipsecPeers').map((peer) => {
+  return config.list('ipsecPeers').map((peer, index) => {
     const { addressPool, remoteId = peer.host ?? '' } = peer;
     const dns = [product.primaryDns, product.secondaryDns].flatMap((server) => server ?? []);
     const pool = addressPool
@@ -39,7 +42,8 @@ export function planAll(config: ConfigView, prefix: string): Plan[] {
       : undefined;
     const parts = { peer, policies: byPeer.get(peer.name) ?? new Map<string, Policy>(), remoteId, pool };
     const name = `${prefix}${peer.id}-${digestOf([peer.role, connectionOf(parts)])}`;
-    return { ...parts, name, problem: problemOf(parts, product) };
+    const problem = index < MAX_PEERS ? problemOf(parts, product) : `at most ${MAX_PEERS} IPsec peers are loaded`;
+    return { ...parts, name, problem };
   });
 }
 

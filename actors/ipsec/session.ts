@@ -45,13 +45,13 @@ export class Session {
   async observe(): Promise<void> {
     const all = await this.charon.associations();
     const logins = new Set(this.config.list('ipsecUsers').map(({ peer, name }) => `${peer}\n${asListed(name)}`));
-    const kept = new Map<string, Association[]>();
+    const kept = new Map<string, Association[]>([...this.peers.keys()].map((name) => [name, []]));
     const stale: Association[] = [];
     for (const association of all) {
       const { connection, user, isEstablished } = association;
       const peer = this.plans.get(connection)?.peer.name;
       if (peer === undefined || (user && isEstablished && !logins.has(`${peer}\n${user}`))) stale.push(association);
-      else kept.set(connection, [...(kept.get(connection) ?? []), association]);
+      else kept.get(connection)?.push(association);
     }
     for (const [name, peer] of this.peers) peer.observe(kept.get(name) ?? []);
     await this.charon.terminate(stale);
