@@ -101,7 +101,7 @@ describeWithPeer("Wireshark's dissectors", { tshark: 'tshark' }, () => {
       ' General Response FS',
       ' Nearest Response FS',
       ' Station is still using the connection, Connection 7',
-      ':spx SPX Acknowledgment 1',
+      ' SPX System Packet 1',
     ];
     expect(dissect(capture)).toEqual(
       ['ethertype:', '', 'llc:', 'llc:'].flatMap((below) => packets.map((packet) => `eth:${below}ipx${packet}`)),

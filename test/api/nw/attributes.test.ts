@@ -18,6 +18,14 @@ const site = {
   ipsecUsers: [{ name: 'alice', peer: 'road' }],
   ipFilterSets: [{ name: 'in' }],
   ipFilterRules: [{ filterSet: 'in', name: 'a' }],
+  ipMasqForwardSets: [{ name: 'public' }],
+  ipMasqForwardRules: [{ forwardSet: 'public', name: 'web', ports: 80, ipAddress: '10.0.0.5' }],
+  radiusServers: [{ name: 'radius', host: '127.0.0.1' }],
+  ipxLans: [{ name: 'dosbox', listen: 2130 }],
+  ipxWanRoutes: [{ network: 0xcafe_0001, target: 'office' }],
+  sapServices: [{ name: 'FS', serviceType: 4, network: 0xcafe_0001, socket: 0x451 }],
+  ipxSapFilterSets: [{ name: 'in' }],
+  ipxSapFilterRules: [{ filterSet: 'in', name: 'a' }],
 };
 
 describeOnEachStore('attributes', (newStore) => {
