@@ -45,13 +45,18 @@ export class LoadedPeer implements TunnelDuties {
 
   /** One for each IKE SA that is established, or else one that says why there is none. */
   get tunnels(): Tunnel[] {
-    const { peer, policies } = this.plan;
+    const { policies } = this.plan;
     const established = this.associations.filter(({ isEstablished }) => isEstablished);
     const state = this.actor.getSnapshot().matches('dialling') ? 'dialling' : 'down';
     if (established.length === 0) return [idleTunnel(this.plan, this.problem, state)];
     return established.map(({ remoteHost, remoteId, user, assignedAddress, seconds, children }) => ({
-      ...{ peer: peer.name, role: peer.role, ikeVersion: peer.ikeVersion, state: 'up' },
-      ...{ remoteHost, remoteId, user, assignedAddress, seconds, problem: this.problem },
+      ...idleTunnel(this.plan, this.problem),
+      state: 'up',
+      remoteHost,
+      remoteId,
+      user,
+      assignedAddress,
+      seconds,
       policies: [...new Set(children.flatMap(({ name }) => policies.get(name)?.name ?? []))],
       bytesIn: children.reduce((sum, { bytesIn }) => sum + bytesIn, 0),
       bytesOut: children.reduce((sum, { bytesOut }) => sum + bytesOut, 0),

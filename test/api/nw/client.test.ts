@@ -19,7 +19,7 @@ describe('AVMNW_Register and AVMNW_Unregister', () => {
     const expectAllRefused = async () => {
       for (const call of Object.values(others)) expect(await call()).toEqual(fails('ERROR'));
     };
-    expect(Object.keys(others)).toHaveLength(41);
+    expect(Object.keys(others)).toHaveLength(43);
     await expectAllRefused();
     expect(await AVMNW_Register()).toEqual(OK);
     expect(await AVMNW_Register(null)).toEqual(OK);
