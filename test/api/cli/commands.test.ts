@@ -38,7 +38,7 @@ test('serve, status, dial, trace and hangup work together, and SIGTERM ends it i
     capitan('status', '--json', ...stateDir),
     capitan('dial', 'nobody', ...stateDir),
   ]);
-  expect(text.stdout).toMatch(/alice +incoming +up +2 +100 +192\.0\.2\.10/);
+  expect(text.stdout).toMatch(/alice +incoming +up +2 +100 +1 +192\.0\.2\.10/);
   expect(text.stdout).toContain('of"fice \\u202e');
   expect(JSON.parse(json.stdout).controllers).toMatchObject([{ number: 1, state: 'running' }, { number: 2 }]);
   expect(unknown).toMatchObject({ status: 1, stderr: 'capitan: no target is named "nobody"\n' });
