@@ -1,6 +1,7 @@
 export type { RegisterOptions } from '../actors/capi/application/applications.js';
 export type { Application } from '../actors/capi/application/endpoint.js';
 export type { Capi } from '../actors/capi/capi.js';
+export type { Tunnel, Tunnels } from '../actors/ipsec/tunnels.js';
 export type { LogRecord } from '../actors/log.js';
 export type { Program } from '../actors/programs.js';
 export type { Connection, Router } from '../actors/router/connection.js';
@@ -23,6 +24,7 @@ export type {
   LinePort,
 } from '../hw/line.js';
 export type { CertificateProvider, CryptProvider, KeyWrapper } from '../providers/crypt.js';
+export type { IpsecProvider } from '../providers/ipsec.js';
 export type { PasswordProvider } from '../providers/password.js';
 export { answer, createMessage, decodeMessage, encodeMessage } from '../wire/capi/codec.js';
 export { formatMessage } from '../wire/capi/format.js';

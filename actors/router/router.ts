@@ -8,6 +8,7 @@ import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
 import { DataPlane } from '../forwarding/data-plane.js';
 import type { Host } from '../host.js';
+import { IpxLoader } from '../ipx/loader.js';
 import type { Modules } from '../modules.js';
 import { type ConnectionEnd, LINKS, ROUTER } from '../ppp/services.js';
 import { Radius } from '../providers/radius.js';
@@ -33,6 +34,7 @@ const HUNG_UP: LinkEnd = { cause: 'local-request', detail: 'hung up here' };
 /** The main thread's half of PPP: it joins the links' reports, the connections and the data plane. */
 export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   readonly plane: DataPlane;
+  readonly ipx: IpxLoader;
   private readonly board: Switchboard;
   private readonly peers: Peers;
   private readonly waker: Waker;
@@ -69,9 +71,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
         if (this.listenerCount('packet') > 0) this.announce('packet', packet, board.connections.get(id)?.snapshot);
       },
     });
+    this.ipx = new IpxLoader(config, stage, (to, why) => waker.demand(to, why));
     this.forConnections = {
       context: host,
       plane: this.plane,
+      ipx: this.ipx,
       addresses: new Addresses(config),
       bundles: board.bundles,
       isCaptured: () => this.listenerCount('frame') > 0,
@@ -79,7 +83,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       redemand: ({ id, login }, why) =>
         queueMicrotask(() => {
           const peer = login?.object.name ?? '';
-          if (!waker.demand({ peer, connection: id }, why)) this.plane.dialFailed(peer);
+          if (!waker.demand({ peer, connection: id }, why)) this.dialFailed(peer);
         }),
       place: (connection, login) => dialler.place(connection, login),
       report: (milestone, connection) => this.report(milestone, connection),
@@ -89,7 +93,8 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       },
     };
     mesh.services.provide(ROUTER, this.forLinks());
-    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.receive(packet));
+    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ip?.receive(packet));
+    mesh.onLane(Lane.IPX_TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ipx?.receive(packet));
     // Later, so that nothing here can hold up the worker's restart.
     mesh.on('lost', (worker) => queueMicrotask(() => this.loseWorker(worker)));
     modules.on('stopped', () => this.endUnserved());
@@ -100,6 +105,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   /** Before the controllers take calls. */
   async start(): Promise<void> {
     await this.plane.start();
+    await this.ipx.start();
     await this.radius.start();
   }
 
@@ -156,7 +162,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.plane.close(), this.radius.close()]);
+    await Promise.all([this.plane.close(), this.ipx.close(), this.radius.close()]);
   }
 
   private forLinks(): MethodsOf<typeof ROUTER> {
@@ -213,7 +219,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     }
     if (login && milestone === 'gave-up' && snapshot.direction === 'outgoing') this.waker.pause(login);
     if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
-      this.plane.dialFailed(login.object.name);
+      this.dialFailed(login.object.name);
     }
     if (milestone === 'up') this.announce(milestone, snapshot);
     // These come from inside the machine's step, where a listener that dials would find the old state.
@@ -227,6 +233,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     } catch (error) {
       this.host.stage.log('error', "a router's listener failed", { event, error: errorText(error) });
     }
+  }
+
+  private dialFailed(peer: string): void {
+    this.plane.dialFailed(peer);
+    this.ipx.plane?.dialFailed(peer);
   }
 
   private loseWorker(worker: number): void {
