@@ -10,6 +10,7 @@ import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
 import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
+import type { History, Inspection } from './inspection/contract.js';
 import { LOG, type LogRecord } from './log.js';
 import { type Module, Modules } from './modules.js';
 import { Programs } from './programs.js';
@@ -59,6 +60,10 @@ export class System {
   readonly router: PppRouter;
   readonly programs: Programs;
   readonly tracer: Tracer;
+  declare readonly inspection: Inspection;
+  declare readonly history: History;
+  /** In Prometheus's text format. */
+  declare readonly metrics: () => Promise<string>;
   readonly modules: Modules;
   private readonly accounting: Accounting;
   private readonly cards: Cards;
