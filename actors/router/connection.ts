@@ -26,6 +26,8 @@ export interface Connection extends LinkStatus {
   /** Of IP packets. */
   readonly bytesSent: number;
   readonly bytesReceived: number;
+  /** What all of its calls have cost so far. */
+  readonly chargeUnits: number;
   /** The user or target, once it is known. */
   readonly peer?: string;
   /** How the peer proved itself. */

@@ -58,6 +58,7 @@ export class Logical implements ConnectionDuties {
   private facts: Partial<Connection> = {};
   private plan: AddressPlan | undefined;
   private isPlacing = false;
+  private unitsOfEndedCalls = 0;
   /** A packet began to wait while a line was there, or on its way. */
   private lateDemand: string | undefined;
   private readonly startedAt = Date.now();
@@ -106,6 +107,7 @@ export class Logical implements ConnectionDuties {
       wokenBy,
       bytesSent,
       bytesReceived,
+      chargeUnits: [...this.calls].reduce((sum, { meter }) => sum + meter.units, this.unitsOfEndedCalls),
     };
   }
 
@@ -191,7 +193,7 @@ export class Logical implements ConnectionDuties {
   }
 
   callEnded(call: Call, end: ConnectionEnd): void {
-    this.calls.delete(call);
+    if (this.calls.delete(call)) this.unitsOfEndedCalls += call.meter.units;
     if (![...this.calls].some(({ isJoined }) => isJoined)) this.loseBundle();
     if (call.units || call.status.direction === 'incoming') this.checkLines(end);
   }
