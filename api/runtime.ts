@@ -12,6 +12,7 @@ import type { Clock, LogLevel } from '../machines/stage.js';
 import type { Providers } from './providers.js';
 import type { Call } from './streams/call.js';
 import type { DialOptions, Listener, ListenOptions, OfferHandler } from './streams/calls.js';
+import type { WebUrls } from './web/web.js';
 
 export interface RuntimeOptions {
   /** By default one for each processor, up to 4. With 0, everything runs on the calling thread. */
@@ -27,6 +28,10 @@ export interface RuntimeOptions {
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
   readonly fritzbox?: string;
   readonly rcapi?: string;
+  /** Where to serve the admin page, the inspector's WebSocket and the metrics. `runtime.web()` gives their URLs. */
+  readonly http?: string;
+  /** The token that guards them. By default it is random. */
+  readonly httpToken?: string;
   /** What opens the key store that the product's `keyStore` names. */
   readonly keys?: KeyAccess;
   /** By default `warn`. */
@@ -65,6 +70,8 @@ export interface Runtime {
   /** Takes calls, ahead of the PPP router. Of several listeners that match a call, the oldest gets it. */
   listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener>;
   status(): Promise<Status>;
+  /** The web server's URLs. If there is none yet, it starts: at `address`, or else on a free loopback port. */
+  web(address?: string): Promise<WebUrls>;
   /** Ends every call, worker and socket. Nothing keeps the process alive afterwards. */
   close(): Promise<void>;
 }

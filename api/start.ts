@@ -20,6 +20,7 @@ import { OwnProviders } from './providers.js';
 import { serveRemoteCapi } from './remote-capi/server.js';
 import type { MainCapi, Runtime, RuntimeOptions } from './runtime.js';
 import { Calls } from './streams/calls.js';
+import { TOKEN, Web } from './web/web.js';
 
 /** What the daemon decides beyond `RuntimeOptions`. */
 interface DaemonOptions {
@@ -46,6 +47,8 @@ const RULES: Rules<RuntimeOptions> = {
   ],
   fritzbox: ADDRESS,
   rcapi: ADDRESS,
+  http: ['HOST:PORT or PORT', ADDRESS[1]],
+  httpToken: TOKEN,
   keys: OBJECT,
   logLevel: oneOf(LOG_LEVELS),
   log: FUNCTION,
@@ -64,11 +67,13 @@ export async function start(
   const settings = settingsOf(options);
   const { stateDir, redis } = options;
   const log = createLog(settings.logLevel, settings.log);
+  const web = new Web(options.httpToken);
   const parts: Part[] = [];
   let system: System | undefined;
   let closed: Promise<void> | undefined;
   const closeAll = async (): Promise<void> => {
-    // The system goes first, so that the others see their calls end.
+    await web.close();
+    // The system goes before the other parts, so that they see their calls end.
     await system?.close();
     for (const part of parts.reverse()) await part.close();
   };
@@ -77,7 +82,7 @@ export async function start(
     const folder = stateDir === undefined ? join(tmpdir(), `capitan-${randomUUID()}`) : resolve(stateDir);
     // Without a state folder, one is made only if a provider registers, for its socket.
     if (stateDir === undefined) parts.push({ close: () => rm(folder, { recursive: true, force: true }) });
-    else parts.push(await serveControl(folder, log, started.promise));
+    else parts.push(await serveControl(folder, log, started.promise, web));
     const config = await openDatabase({ stateDir, redis, warn: (message, fields) => log('warn', message, fields) });
     parts.push(config);
     if (options.config) await config.import(options.config);
@@ -101,6 +106,7 @@ export async function start(
       const address = options[protocol];
       if (address) parts.push(await serveRemoteCapi(protocol, address, system.host.capi, system.host.stage));
     }
+    if (options.http) await web.open(system, options.http);
     started.resolve(system);
     const whileOpen: Guard = async (work) => {
       if (closed) throw new Error('the runtime is closed');
@@ -114,6 +120,7 @@ export async function start(
       dial: (dialOptions) => whileOpen(() => calls.dial(dialOptions)),
       listen: (listenOptions, onOffer) => whileOpen(() => calls.listen(listenOptions, onOffer)),
       status: system.status.bind(system),
+      web: web.open.bind(web, system),
       close: () => (closed ??= closeAll()),
     };
     return { runtime, system };

@@ -82,8 +82,9 @@ export class ConfigDatabase extends ConfigReader implements Config {
     this.#poll = setInterval(() => void this.#follow(), POLL_MS).unref();
   }
 
-  async transaction<T>(change: (draft: Draft) => T): Promise<T> {
-    return (await this.#commit(change)).result;
+  /** `obeyLocks` is for the user's tools, which the NW API's locks bind. */
+  async transaction<T>(change: (draft: Draft) => T, { obeyLocks = false } = {}): Promise<T> {
+    return (await this.#commit(change, obeyLocks)).result;
   }
 
   /** Fails as `import` would on the present copy, but changes nothing. */
@@ -95,7 +96,6 @@ export class ConfigDatabase extends ConfigReader implements Config {
     }
   }
 
-  /** `obeyLocks` is for the user's tools, which the NW API's locks bind. */
   async import(
     source: ConfigDocument | ConfigFile,
     { replace = false, obeyLocks = false } = {},

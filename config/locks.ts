@@ -2,7 +2,7 @@
 import { ConfigError } from './errors.js';
 import { keyOf } from './schema/objects.js';
 import type { ObjectType } from './schema.js';
-import type { Snapshot, StoredObject, Update } from './store/store.js';
+import type { Flags, Snapshot, StoredObject, Update } from './store/store.js';
 
 const ACCESS_SERVER_TYPES: readonly ObjectType[] = ['users', 'usergroups', 'ipPools'];
 
@@ -11,12 +11,16 @@ export function checkUnlocked({ head: { flags }, objects }: Snapshot, update: Re
   if (!flags.locked && !flags.routerLocked) return;
   const touched = [...update.objects.map(({ id }) => id), ...update.deleted];
   const versions = [...update.objects, ...touched.flatMap((id) => objects.get(id) ?? [])];
-  const object = versions.find((version) => flags.locked || !isAccessServers(version));
+  const object = versions.find((version) => isLocked(flags, version));
   if (!object) return;
   const problem = `cannot be changed while AVMNW_Config_Lock${flags.locked ? '' : '_MPRI'} has the configuration locked`;
   throw new ConfigError('locked', problem, { type: object.type, key: keyOf(object.type, object.values) });
 }
 
-function isAccessServers({ type, values }: StoredObject): boolean {
+export function isLocked({ locked, routerLocked }: Flags, object: Pick<StoredObject, 'type' | 'values'>): boolean {
+  return locked || (routerLocked && !isAccessServers(object));
+}
+
+function isAccessServers({ type, values }: Pick<StoredObject, 'type' | 'values'>): boolean {
   return type === 'clis' ? values.user !== undefined : ACCESS_SERVER_TYPES.includes(type);
 }

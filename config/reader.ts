@@ -60,6 +60,11 @@ export class ConfigReader implements ConfigView {
     return this.#contents.all(term.type(type)).map((object) => this.resolve<Type>(object));
   }
 
+  /** Like `list`, but with only the values that are set. */
+  stored(type: ObjectType): readonly StoredObject[] {
+    return this.#contents.all(term.type(type));
+  }
+
   /** An object as it would read after a patch, whole or not. Without an ID, a new one. */
   preview(type: ObjectType, id: number | undefined, patch: Patch): Values | undefined {
     const before = id === undefined ? {} : this.#contents.objects.get(id)?.values;

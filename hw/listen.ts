@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
-import { connect, type Server } from 'node:net';
+import { BlockList, connect, isIPv6, type Server } from 'node:net';
 import { parseEndpoint } from '../config/endpoint.js';
 import { errorText, type Log } from '../machines/stage.js';
 
@@ -22,6 +22,16 @@ export async function listenOn(server: Server, address: string, log: Log): Promi
     throw new Error(`cannot listen on ${address}: ${hint ?? errorText(error)}`, { cause: error });
   }
   server.on('error', (error) => log('error', 'a server failed to accept', { address, error: error.message }));
+}
+
+/** Whether only this host can reach it. */
+export function isLocal(server: Server): boolean {
+  const bound = server.address();
+  if (bound === null || typeof bound === 'string') return true;
+  const loopback = new BlockList();
+  loopback.addSubnet('127.0.0.0', 8);
+  loopback.addAddress('::1', 'ipv6');
+  return loopback.check(bound.address, isIPv6(bound.address) ? 'ipv6' : 'ipv4');
 }
 
 async function isDeadSocket(path: string): Promise<boolean> {

@@ -21,6 +21,8 @@ interface ServeOptions {
   readonly pkcs11Token?: string;
   readonly fritzbox?: string;
   readonly rcapi?: string;
+  readonly http?: string;
+  readonly inspect?: boolean;
   readonly modules?: Module[];
   readonly logLevel: LogLevel;
   readonly json?: boolean;
@@ -43,6 +45,8 @@ export function addServe(program: Command): void {
     .option('--pkcs11-token <label>', 'the smart card to use, if there are several')
     .option('--fritzbox <host:port>', "serve remote CAPI for libcapi20's fritzbox module; it has no login")
     .option('--rcapi <host:port>', "serve remote CAPI for libcapi20's rcapi module; it has no login")
+    .option('--http <host:port>', 'serve the admin page and the metrics, and print the URL with its token')
+    .option('--inspect', "serve the actors' events on a WebSocket, and print its URL; without --http, on loopback")
     .addOption(new Option('--modules <module...>', 'start only these').choices(MODULES))
     .addOption(new Option('--log-level <level>', 'what to log').choices(LOG_LEVELS).default('info'))
     .option('--json', 'log JSON lines')
@@ -54,7 +58,7 @@ export function addServe(program: Command): void {
 }
 
 async function serve(options: ServeOptions): Promise<void> {
-  const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, modules, logLevel } = options;
+  const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, http, modules, logLevel } = options;
   if (options.replace && options.config === undefined) throw new Error('--replace needs a file, given with --config');
   const stopped = deferred<string>();
   // A second signal finds no handler, and ends the process at once.
@@ -62,8 +66,9 @@ async function serve(options: ServeOptions): Promise<void> {
   const format = options.json ? formatJson : formatRecord;
   const log = (record: LogRecord): void => void process.stderr.write(`${format(record)}\n`);
   const config = options.config === undefined ? undefined : await readConfigFile(options.config);
+  const httpToken = process.env.CAPITAN_HTTP_TOKEN || undefined;
   const { runtime, system } = await start(
-    { stateDir, redis, workers, drivers, fritzbox, rcapi, logLevel, log, keys: keyAccess(options) },
+    { stateDir, redis, workers, drivers, fritzbox, rcapi, http, httpToken, logLevel, log, keys: keyAccess(options) },
     {
       modules,
       prepare: async (database) => config && database.import(config, { replace: options.replace, obeyLocks: true }),
@@ -72,6 +77,8 @@ async function serve(options: ServeOptions): Promise<void> {
   void system.modules.untilStopped(MODULES).then(() => stopped.resolve('every module was stopped'));
   const say = createLog(logLevel, log);
   if (!runtime.capi.isInstalled()) say('warn', 'no controller is running; a file given with --config can add some');
+  if (http || options.inspect) print(`admin page: ${(await runtime.web()).page}`);
+  if (options.inspect) print(`inspector: ${(await runtime.web()).inspector}`);
   print('capitan ready');
   say('info', 'stopping', { because: await stopped.promise });
   await runtime.close();

@@ -62,6 +62,23 @@ export function addSteering(program: Command): void {
       );
     });
 
+  add(
+    'web',
+    "print the admin page's URL; a daemon that has no web server starts one",
+    'capitan web',
+    'capitan web --http 8080',
+  )
+    .option('--http <host:port>', 'where a new server listens (default: a free loopback port)')
+    .addOption(jsonOption())
+    .action(async (options: Options & { http?: string }) => {
+      const urls = await withDaemon(options, (daemon) => daemon.ask(CONTROL).web(options.http));
+      report(options.json, urls, [
+        `admin page: ${urls.page}`,
+        `inspector: ${urls.inspector}`,
+        `metrics: ${urls.metrics}`,
+      ]);
+    });
+
   add('trace', 'print CAPI messages as they pass', 'capitan trace', 'capitan trace --controller 2 --full --data')
     .option('--controller <n>', 'only this controller', wholeNumber(1, MAX_CONTROLLERS))
     .option('--full', 'show parameters')

@@ -5,6 +5,7 @@ import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Service } from '../../actors/threads/rpc.js';
+import type { WebUrls } from '../web/web.js';
 
 export const CONTROL_SOCKET = 'runtime';
 
@@ -32,6 +33,8 @@ export const CONTROL: Service<{
   /** Called off if the client goes before it is connected. */
   dial(target: string): Promise<Connection>;
   hangUp(peerOrId: string | number): Promise<Connection[]>;
+  /** Starts the web server, unless it runs. */
+  web(address: string | undefined): Promise<WebUrls>;
   /** Sends lines to the client's TRACE_READER until it goes. */
   trace(options: TraceOptions): Promise<void>;
 }> = { name: 'control' };

@@ -4,20 +4,26 @@ import type { System } from '../../actors/system.js';
 import { systemClock, within } from '../../actors/time.js';
 import type { Log } from '../../machines/stage.js';
 import { VERSION } from '../version.js';
+import type { Web } from '../web/web.js';
 import { CONTROL, CONTROL_SOCKET, TRACE_READER } from './protocol.js';
 
 /** Milliseconds that a request waits for the store's latest commit. */
 const SYNC_LIMIT = 500;
 
 /** Claims the state folder for this runtime. */
-export async function serveControl(stateDir: string, log: Log, started: Promise<System>): Promise<LocalServer> {
+export async function serveControl(
+  stateDir: string,
+  log: Log,
+  started: Promise<System>,
+  web: Web,
+): Promise<LocalServer> {
   const startedAt = Date.now();
-  const server = await serveLocally(stateDir, CONTROL_SOCKET, log, (client) => serve(client, started, startedAt));
+  const server = await serveLocally(stateDir, CONTROL_SOCKET, log, (client) => serve(client, started, startedAt, web));
   if (!server) throw new Error(`another Capitan is running in ${stateDir}`);
   return server;
 }
 
-function serve(client: LocalPeer, started: Promise<System>, startedAt: number): void {
+function serve(client: LocalPeer, started: Promise<System>, startedAt: number, web: Web): void {
   const gone = new AbortController();
   const { signal } = gone;
   setMaxListeners(0, signal);
@@ -42,6 +48,7 @@ function serve(client: LocalPeer, started: Promise<System>, startedAt: number): 
     rekey: async (peer) => (await current()).router.rekey(peer),
     dial: async (target) => (await asAdmin()).router.dial(target, { signal }),
     hangUp: async (peerOrId) => (await asAdmin()).router.hangUp(peerOrId),
+    web: async (address) => web.open(await asAdmin(), address),
     async trace(options) {
       const { tracer } = await asAdmin();
       void client.closed.then(tracer.start(options, (line) => client.hasRoom && client.tell(TRACE_READER).line(line)));

@@ -1,6 +1,6 @@
-import { BlockList, createServer, isIPv6, type Server } from 'node:net';
+import { createServer } from 'node:net';
 import type { Capi } from '../../actors/capi/capi.js';
-import { listenOn } from '../../hw/listen.js';
+import { isLocal, listenOn } from '../../hw/listen.js';
 import type { Log, Stage } from '../../machines/stage.js';
 import { FRITZBOX } from '../../wire/remote-capi/fritzbox.js';
 import { RCAPI } from '../../wire/remote-capi/rcapi.js';
@@ -44,13 +44,4 @@ export async function serveRemoteCapi(
       await Promise.all([...clients].map((client) => client.close()));
     },
   };
-}
-
-function isLocal(server: Server): boolean {
-  const bound = server.address();
-  if (bound === null || typeof bound === 'string') return true;
-  const loopback = new BlockList();
-  loopback.addSubnet('127.0.0.0', 8);
-  loopback.addAddress('::1', 'ipv6');
-  return loopback.check(bound.address, isIPv6(bound.address) ? 'ipv6' : 'ipv4');
 }

@@ -1,0 +1,61 @@
+import type { ControllerStatus } from '../../actors/capi/services.js';
+import type { System } from '../../actors/system.js';
+import { isPlci } from '../../wire/capi/header.js';
+import { VERSION } from '../version.js';
+import { titlesOf } from './forms.js';
+import type { Connection, ControllerView, Overview } from './protocol.js';
+
+const MAX_ENDED = 50;
+
+/** Gathers the overview, and remembers for it the latest connections that have ended. */
+export class Monitor {
+  private ended: Overview['ended'] = [];
+
+  constructor(private readonly system: System) {
+    system.router.on('ended', this.remember);
+  }
+
+  async overview(): Promise<Overview> {
+    const { config } = this.system;
+    const { modules, workers, controllers, connections, budgets } = await this.system.status();
+    return {
+      name: config.product.name,
+      version: VERSION,
+      now: Date.now(),
+      modules,
+      workers,
+      controllers: controllers.map((controller) => this.viewOf(controller)),
+      connections,
+      ended: this.ended,
+      budgets,
+      targets: titlesOf(config, 'targets'),
+    };
+  }
+
+  close(): void {
+    this.system.router.off('ended', this.remember);
+  }
+
+  private readonly remember = (connection: Connection): void => {
+    this.ended = [{ ...connection, endedAt: Date.now() }, ...this.ended].slice(0, MAX_ENDED);
+  };
+
+  private viewOf({ number, driver, worker, state, connections }: ControllerStatus): ControllerView {
+    const { config, host } = this.system;
+    const card = config.get('controllers', number);
+    const isRunning = host.capi.controllers().includes(number);
+    // A call that rings has the same PLCI in each application that listens.
+    const calls = new Map(
+      connections.filter(({ address }) => isPlci(address)).map((each) => [each.address, each.state]),
+    );
+    return {
+      number,
+      driver,
+      worker,
+      state,
+      msn: card?.msn,
+      channels: isRunning ? host.capi.getProfile(number).channels : (card?.channels ?? 0),
+      calls: [...calls].map(([plci, callState]) => ({ plci, state: callState })),
+    };
+  }
+}

@@ -1,0 +1,96 @@
+// What the page and its server say to each other. The page imports only types from here.
+
+import type { CallSummary, Ladder } from '../../actors/inspection/contract.js';
+import type { Connection } from '../../actors/router/connection.js';
+import type { Status } from '../../actors/system.js';
+import type { Value } from '../../config/schema/values.js';
+import type { ObjectType, Values } from '../../config/schema.js';
+
+export type { Chart, ChartTransition, WireEvent } from '../../actors/inspection/contract.js';
+export type { CallSummary, Connection, Ladder, ObjectType, Value };
+
+export interface ControllerView extends Pick<Status['controllers'][number], 'number' | 'driver' | 'worker' | 'state'> {
+  readonly msn?: string;
+  readonly channels: number;
+  /** Its calls, whichever application has them. */
+  readonly calls: readonly { readonly plci: number; readonly state: string }[];
+}
+
+export interface Overview extends Pick<Status, 'modules' | 'workers' | 'connections' | 'budgets'> {
+  readonly name: string;
+  readonly version: string;
+  /** The server's clock, in milliseconds since 1970. */
+  readonly now: number;
+  readonly controllers: readonly ControllerView[];
+  /** The newest first. */
+  readonly ended: readonly (Connection & { readonly endedAt: number })[];
+  readonly targets: readonly string[];
+}
+
+export interface Field {
+  readonly name: string;
+  readonly about: string;
+  readonly expected: string;
+  readonly kind: 'text' | 'secret' | 'map';
+  readonly isRequired: boolean;
+  /** All that it may be. */
+  readonly choices?: readonly string[];
+  /** Names of the objects to which it may refer. */
+  readonly suggestions?: readonly string[];
+}
+
+export interface Entry {
+  readonly id: number;
+  readonly title: string;
+  /** What is set, without the secrets. */
+  readonly values: Values;
+  /** The names of the secrets that are set. */
+  readonly secrets: readonly string[];
+  /** What holds where nothing is set. */
+  readonly fallbacks: Values;
+  readonly isLocked: boolean;
+}
+
+export interface Section {
+  readonly about: string;
+  readonly fields: readonly Field[];
+  /** The first of those that match. */
+  readonly entries: readonly Entry[];
+  readonly matches: number;
+  /** A new object, if there can be one. */
+  readonly blank?: Entry;
+}
+
+/** Each is `POST /api/NAME`, with JSON both ways. */
+export interface Requests {
+  overview(input: object): Overview;
+  dial(input: { target: string }): Connection;
+  hangUp(input: { id: number }): Connection[];
+  reauthenticate(input: { peer: string }): void;
+  rekey(input: { peer: string }): void;
+  calls(input: object): CallSummary[];
+  ladder(input: { id: number }): Ladder;
+  types(input: object): { type: ObjectType; count: number }[];
+  section(input: { type: ObjectType; search: string }): Section;
+  /** Creates an object if the ID is 0, and gives the ID. Empty text unsets an attribute. */
+  save(input: { type: ObjectType; id: number; changes: object }): number;
+  remove(input: { type: ObjectType; id: number }): void;
+  /** Puts a filter rule before the one that it follows. */
+  raise(input: { id: number }): void;
+}
+
+export type Input<Name extends keyof Requests> = Parameters<Requests[Name]>[0];
+export type Output<Name extends keyof Requests> = ReturnType<Requests[Name]>;
+
+export interface Failure {
+  readonly error: string;
+  /** The attribute that is at fault, and what is wrong with it. */
+  readonly attribute?: string;
+  readonly problem?: string;
+}
+
+/** Between Stately's events on the WebSocket. */
+export interface LostEvents {
+  readonly type: 'capitan.lost';
+  readonly count: number;
+}
