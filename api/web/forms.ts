@@ -6,7 +6,7 @@ import { ConfigError } from '../../config/errors.js';
 import { isLocked } from '../../config/locks.js';
 import type { Attribute } from '../../config/schema/attributes.js';
 import { keyOf, readPatch } from '../../config/schema/objects.js';
-import { driverOptions, type Value } from '../../config/schema/values.js';
+import { driverOptions, paragraph, type Value } from '../../config/schema/values.js';
 import { type ObjectType, schema, type Values } from '../../config/schema.js';
 import type { StoredObject } from '../../config/store/store.js';
 import type { Entry, Field, Section } from './protocol.js';
@@ -18,15 +18,17 @@ export function titlesOf(config: ConfigDatabase, type: ObjectType): string[] {
   return config.stored(type).slice(0, MAX_LISTED).map(titleOf);
 }
 
-export function sectionOf(config: ConfigDatabase, type: ObjectType, search: string): Section {
+export function sectionOf(config: ConfigDatabase, type: ObjectType, search: string, chosenId: number): Section {
   const { about, attributes } = schema[type];
   const wanted = search.trim().toLowerCase();
   const found = config.stored(type).filter((object) => !wanted || titleOf(object).toLowerCase().includes(wanted));
+  const chosen = config.stored(type).find(({ id }) => id === chosenId);
   return {
     about,
     fields: Object.entries(attributes).map(([name, attribute]) => fieldOf(config, name, attribute)),
     entries: found.slice(0, MAX_LISTED).map((object) => entryOf(config, object, titleOf(object))),
     matches: found.length,
+    chosen: chosen && entryOf(config, chosen, titleOf(chosen)),
     blank: type === 'product' ? undefined : entryOf(config, { id: 0, type, values: {} }, ''),
   };
 }
@@ -57,7 +59,7 @@ function fieldOf(config: ConfigDatabase, name: string, { type, about, required, 
     name,
     about: storedOnly ? `${about} It has no effect on calls.` : about,
     expected: type.expected,
-    kind: type.secret ? 'secret' : type === driverOptions ? 'map' : 'text',
+    kind: type.secret ? 'secret' : type === driverOptions ? 'map' : type === paragraph ? 'paragraph' : 'text',
     isRequired: required === true,
     choices: type.nwType === 'Bool' ? ['true', 'false'] : type.choices && Object.keys(type.choices.codes),
     suggestions: type.refersTo && titlesOf(config, type.refersTo),

@@ -31,7 +31,7 @@ export interface Field {
   readonly name: string;
   readonly about: string;
   readonly expected: string;
-  readonly kind: 'text' | 'secret' | 'map';
+  readonly kind: 'text' | 'paragraph' | 'secret' | 'map';
   readonly isRequired: boolean;
   /** All that it may be. */
   readonly choices?: readonly string[];
@@ -57,6 +57,8 @@ export interface Section {
   /** The first of those that match. */
   readonly entries: readonly Entry[];
   readonly matches: number;
+  /** The one whose ID was asked for, whether it matches or not. */
+  readonly chosen?: Entry;
   /** A new object, if there can be one. */
   readonly blank?: Entry;
 }
@@ -71,7 +73,7 @@ export interface Requests {
   calls(input: object): CallSummary[];
   ladder(input: { id: number }): Ladder;
   types(input: object): { type: ObjectType; count: number }[];
-  section(input: { type: ObjectType; search: string }): Section;
+  section(input: { type: ObjectType; search: string; chosen: number }): Section;
   /** Creates an object if the ID is 0, and gives the ID. Empty text unsets an attribute. */
   save(input: { type: ObjectType; id: number; changes: object }): number;
   remove(input: { type: ObjectType; id: number }): void;

@@ -35,7 +35,7 @@ export function responderFor({ router, config, history }: System, monitor: Monit
     calls: [{}, () => history.list()],
     ladder: [{ id }, (input) => history.get(input.id) ?? forgotten(input.id)],
     types: [{}, () => OBJECT_TYPES.map((each) => ({ type: each, count: config.stored(each).length }))],
-    section: [{ type, search }, (input) => sectionOf(config, input.type, input.search)],
+    section: [{ type, search, chosen: id }, (input) => sectionOf(config, input.type, input.search, input.chosen)],
     save: [
       { type, id, changes: OBJECT },
       (input) => edit(config, (draft) => save(draft, input.type, input.id, input.changes)),
@@ -47,7 +47,7 @@ export function responderFor({ router, config, history }: System, monitor: Monit
     if (!Object.hasOwn(handlers, name)) throw new Refusal(404, 'there is no such request');
     if (!isMap(input)) throw new Refusal(400, 'expected a JSON object');
     const [rules, handle] = handlers[name as keyof Requests];
-    for (const [key, [expected, holds]] of Object.entries<Rule>(rules)) {
+    for (const [key, [expected, holds]] of Object.entries(rules as Record<string, Rule>)) {
       if (!holds(input[key])) throw new Refusal(400, `${key} must be ${expected}`);
     }
     return handle(input as never);

@@ -1,18 +1,21 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { concat } from '../../../wire/bytes.js';
 import { pcapHeader, pcapRecord } from '../../../wire/pcap.js';
 import { examples, jsonOption } from '../options.js';
 import { print, report } from '../output.js';
 import { type Moment, placeCall } from './call.js';
 import { plainSites, type Sites, secureSites } from './sites.js';
+import { showOnPage } from './web.js';
 
 interface Options {
   readonly secure?: boolean;
   readonly pcap?: string;
   readonly json?: boolean;
+  readonly web?: boolean;
+  readonly http?: string;
 }
 
 export function addDemo(program: Command): void {
@@ -22,13 +25,19 @@ export function addDemo(program: Command): void {
     .option('--secure', 'join two sites that prove themselves by certificate, and encrypt the link')
     .option('--pcap <file>', "write the caller's PPP frames to a capture file for Wireshark")
     .addOption(jsonOption())
-    .addHelpText('after', examples('capitan demo', 'capitan demo --secure --pcap call.pcap'))
+    .addOption(new Option('--web', 'keep calls going, and show them on the admin page').conflicts(['pcap', 'json']))
+    .addOption(
+      new Option('--http <host:port>', 'where to serve that page (default: a free loopback port)').implies({
+        web: true,
+      }),
+    )
+    .addHelpText('after', examples('capitan demo', 'capitan demo --secure --pcap call.pcap', 'capitan demo --web'))
     .action(async (options: Options) => {
       const folder = await mkdtemp(join(tmpdir(), 'capitan-demo-'));
       let sites: Sites | undefined;
       try {
-        sites = await (options.secure ? secureSites(folder) : plainSites());
-        await show(sites, options);
+        sites = await (options.web ? secureSites(folder, 2) : options.secure ? secureSites(folder) : plainSites());
+        await (options.web ? showOnPage(sites, options.http) : show(sites, options));
       } finally {
         await sites?.close();
         await rm(folder, { recursive: true });

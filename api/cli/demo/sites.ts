@@ -35,7 +35,7 @@ export async function plainSites(): Promise<Sites> {
 }
 
 /** A runtime has one crypt provider, and so one identity: here each site is a runtime, and a socket is the line. */
-export async function secureSites(folder: string): Promise<Sites> {
+export async function secureSites(folder: string, officeWorkers = 1): Promise<Sites> {
   const { initTrustCentre, issueSite } = await import('../../../providers/pki/trust-centre.js');
   const centre = join(folder, 'centre');
   const line = join(folder, 'line');
@@ -47,7 +47,7 @@ export async function secureSites(folder: string): Promise<Sites> {
   const [ours, theirs] = [await issue('branch'), await issue('office')];
   const secure = { inboundAuthentication: 'eap', dataEncryption: 'twofish256' } as const;
   const office = await createRuntime({
-    workers: 1,
+    workers: officeWorkers,
     config: {
       ...OFFICE,
       product: { ...OFFICE.product, keyStore: theirs.keyStore },
