@@ -61,6 +61,7 @@ function shell(base: string, importMap: string): string {
 <title>Capitan</title>
 <link rel="icon" href="${base}/icon.svg">
 <link rel="stylesheet" href="${base}/page.css">
+<link rel="stylesheet" href="${base}/forms.css">
 <link rel="stylesheet" href="${base}/diagrams.css">
 <script type="importmap">${importMap}</script>
 <script type="module" src="${base}/main.js"></script>

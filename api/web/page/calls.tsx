@@ -60,8 +60,9 @@ function Call({ id }: { id: number }): JSX.Element {
       <h3>
         <span class="name">{titleOf(call)}</span>
         <small>
-          {callingNumber || 'unknown'} to {calledNumber || 'unknown'} on controller {controller}, at{' '}
-          {clockTime(startedAt)}
+          {callingNumber && `from ${callingNumber} `}
+          {calledNumber && `to ${calledNumber} `}
+          on controller {controller}, at {clockTime(startedAt)}
           {endedAt && `, for ${duration(endedAt - startedAt)}`}
         </small>
         {!end && <a href={`#/actors/${plciAddress(controller, plci)}`}>Statechart</a>}

@@ -2,22 +2,30 @@ import type { Point } from '@dagrejs/dagre';
 import type { JSX } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { type Arrow, type Box, LINE_HEIGHT, layOut, TITLE_HEIGHT } from './layout.js';
-import { type Actor, chartOf, innermost, pathsOf } from './stream.js';
+import { type Actor, innermost, pathsOf } from './stream.js';
 
 /** A small chart is drawn at most so much larger than its layout. */
 const MAX_SCALE = 1.3;
 
+interface Lighting {
+  readonly active: ReadonlySet<string>;
+  /** The states whose arrows stand out: the one under the pointer, or else the active ones. */
+  readonly sources: ReadonlySet<string>;
+  readonly onHover: (id: string | undefined) => void;
+}
+
 /** Hovering over a state or an arrow shows its guards and actions. */
-export function Statechart({ actor }: { actor: Actor }): JSX.Element {
+export function Statechart({ actor, isZoomed }: { actor: Actor; isZoomed: boolean }): JSX.Element {
   const frame = useRef<HTMLDivElement>(null);
   const [root, setRoot] = useState<Box>();
-  const [isZoomed, setZoomed] = useState(false);
+  const [hovered, onHover] = useState<string>();
   useLayoutEffect(
-    () => setRoot(frame.current ? layOut(chartOf(actor), frame.current.getBoundingClientRect()) : undefined),
+    () => setRoot(frame.current ? layOut(actor.chart, frame.current.getBoundingClientRect()) : undefined),
     [],
   );
   const idsOn = (path: string[]): string[] => path.map((_, depth) => [root?.id, ...path.slice(0, depth + 1)].join('.'));
   const active = new Set(pathsOf(actor.value).flatMap(idsOn));
+  const lighting = { active, sources: hovered ? new Set([hovered]) : active, onHover };
   return (
     <div class={`chart ${actor.status === 'active' ? '' : 'over'} ${isZoomed ? 'zoomed' : ''}`}>
       <div ref={frame} class="scroll">
@@ -43,48 +51,49 @@ export function Statechart({ actor }: { actor: Actor }): JSX.Element {
                 <path d="M0 0L8 4L0 8z" />
               </marker>
             ))}
-            <Inside box={root} active={active} />
+            <Inside box={root} lighting={lighting} />
           </svg>
         )}
       </div>
-      <button type="button" onClick={() => setZoomed(!isZoomed)}>
-        {isZoomed ? 'Fit' : 'Zoom'}
-      </button>
     </div>
   );
 }
 
-function Inside({ box: { boxes, arrows }, active }: { box: Box; active: ReadonlySet<string> }): JSX.Element {
-  const styleOf = ({ sources }: Arrow): string => (sources.some((id) => active.has(id)) ? 'arrow lit' : 'arrow');
+function Inside({ box: { boxes, arrows }, lighting }: { box: Box; lighting: Lighting }): JSX.Element {
+  const styleOf = ({ sources }: Arrow): string =>
+    sources.some((id) => lighting.sources.has(id)) ? 'arrow lit' : 'arrow';
   return (
     <>
       {arrows.map((arrow) => (
-        <path class={styleOf(arrow)} d={curveThrough(arrow.points)}>
+        <path class={styleOf(arrow)} d={arrow.path}>
           <title>{arrow.notes.join('\n')}</title>
         </path>
       ))}
       {boxes.map((box) => (
-        <State box={box} active={active} />
+        <State box={box} lighting={lighting} />
       ))}
       {arrows.map((arrow) => (
-        <text class={styleOf(arrow)}>
+        <g class={styleOf(arrow)} transform={`translate(${arrow.x} ${arrow.y - arrow.height / 2})`}>
           <title>{arrow.notes.join('\n')}</title>
+          <rect x={-arrow.width / 2} width={arrow.width} height={arrow.height} />
           {arrow.lines.map((line, index) => (
-            <tspan x={arrow.x} y={arrow.y + (index - (arrow.lines.length - 1) / 2) * LINE_HEIGHT}>
-              {line}
-            </tspan>
+            <text y={(index + 0.5) * LINE_HEIGHT}>{line}</text>
           ))}
-        </text>
+        </g>
       ))}
     </>
   );
 }
 
-function State({ box, active }: { box: Box & Point; active: ReadonlySet<string> }): JSX.Element {
+function State({ box, lighting }: { box: Box & Point; lighting: Lighting }): JSX.Element {
   const { id, kind, label, notes, x, y, width, height, boxes } = box;
+  const hover = kind === 'state' && {
+    onPointerEnter: () => lighting.onHover(id),
+    onPointerLeave: () => lighting.onHover(undefined),
+  };
   const isRound = kind === 'start' || kind === 'history' || kind === 'connector';
   return (
-    <g class={active.has(id) ? `${kind} lit` : kind} transform={`translate(${x} ${y})`}>
+    <g {...hover} class={lighting.active.has(id) ? `${kind} lit` : kind} transform={`translate(${x} ${y})`}>
       <title>{[label, ...notes].join('\n')}</title>
       <rect width={width} height={height} rx={isRound ? height / 2 : 7} />
       {kind === 'final' && <rect x={3} y={3} width={width - 6} height={height - 6} rx={4} />}
@@ -93,19 +102,9 @@ function State({ box, active }: { box: Box & Point; active: ReadonlySet<string> 
       </text>
       {boxes.length > 0 && (
         <g transform={`translate(0 ${TITLE_HEIGHT})`}>
-          <Inside box={box} active={active} />
+          <Inside box={box} lighting={lighting} />
         </g>
       )}
     </g>
   );
-}
-
-/** Straight at both ends, and rounded at each point between. */
-function curveThrough(points: readonly Point[]): string {
-  const halfway = (a: Point, b = a): string => `${(a.x + b.x) / 2} ${(a.y + b.y) / 2}`;
-  const piece = (point: Point, index: number): string =>
-    index === 0
-      ? `M${halfway(point)}L${halfway(point, points[1])}`
-      : `Q${halfway(point)} ${halfway(point, points[index + 1])}`;
-  return points.map(piece).join('');
 }

@@ -5,11 +5,7 @@
 import { Graph, layout, type Point } from '@dagrejs/dagre';
 import type { Chart } from '../../protocol.js';
 import { stateName } from '../format.js';
-
-export interface Size {
-  readonly width: number;
-  readonly height: number;
-}
+import { routesIn, type Size } from './routes.js';
 
 export interface Box extends Size {
   readonly id: string;
@@ -22,10 +18,11 @@ export interface Box extends Size {
   readonly arrows: readonly Arrow[];
 }
 
-export interface Arrow extends Point {
+/** Its place and size are its label's. */
+export interface Arrow extends Point, Size {
   /** The states whose transitions it stands for. */
   readonly sources: readonly string[];
-  readonly points: readonly Point[];
+  readonly path: string;
   readonly lines: readonly string[];
   readonly notes: readonly string[];
 }
@@ -60,11 +57,16 @@ export function layOut(chart: Chart, room: Size): Box {
   const shapesOf = (state: Chart): Box[] => {
     const children = Object.values(state.states ?? {}).map(shapesOf);
     if (children.length === 0) return [leaf(state, transitions)];
-    const isFlat = children.every((shapes) => shapes.length === 1);
-    const sets = (isFlat ? [0] : [0, -1]).map((index) => children.flatMap((shapes) => shapes.at(index) ?? []));
-    return (['TB', 'LR'] as const).map((direction) =>
-      best(sets.map((set) => compound(state, set, transitions, direction))),
-    );
+    return (['TB', 'LR'] as const).map((direction) => {
+      let chosen = children.map(best);
+      let box = compound(state, chosen, transitions, direction);
+      for (const [index, shapes] of children.entries()) {
+        const other = shapes.find((shape) => shape !== chosen[index]);
+        const trial = other && compound(state, chosen.with(index, other), transitions, direction);
+        if (trial && excess(trial) < excess(box)) [box, chosen] = [trial, chosen.with(index, other)];
+      }
+      return box;
+    });
   };
   return best(shapesOf(chart));
 }
@@ -127,7 +129,7 @@ function edgesIn(state: Chart, children: readonly Box[], transitions: readonly T
     if (inFrom === inTo || !(isOwn || (inFrom && inTo))) continue;
     const found = edge(
       inFrom ?? extra('connector', '(any)', 'any state'),
-      inTo ?? extra('connector', `(${target})`, `→ ${nameOf(target)}`),
+      inTo ?? extra('connector', `(${source}>${target})`, `→ ${nameOf(target)}`),
     );
     found.transitions.push(transition);
     if (isOwn) found.triggers.add(inTo && inTo !== target ? `${trigger} → ${nameOf(target)}` : trigger);
@@ -142,12 +144,14 @@ function compound(
   direction: 'TB' | 'LR',
 ): Box {
   const [edges, extras] = edgesIn(state, children, transitions);
-  const nodes = [...extras.slice(0, 1), ...children, ...extras.slice(1)];
+  const side = direction === 'TB' ? 'height' : 'width';
+  const evenly = state.type === 'parallel' && { [side]: Math.max(...children.map((region) => region[side])) };
+  const nodes = [...extras.slice(0, 1), ...children.map((child) => ({ ...child, ...evenly })), ...extras.slice(1)];
   const graph = new Graph().setGraph({
     rankdir: direction,
     nodesep: 14,
     edgesep: 8,
-    ranksep: 20,
+    ranksep: direction === 'TB' ? 28 : 40,
     marginx: MARGIN,
     marginy: MARGIN,
   });
@@ -158,6 +162,7 @@ function compound(
     graph.setEdge(from, to, { width, height: lines.length * LINE_HEIGHT, labelpos: 'c' });
   }
   layout(graph);
+  const route = routesIn(graph, direction === 'TB');
   const titled = leaf(state, transitions);
   const { width = 0, height = 0 } = graph.graph();
   return {
@@ -170,9 +175,18 @@ function compound(
       return { ...box, x: x - box.width / 2, y: y - box.height / 2 };
     }),
     arrows: edges.map(({ from, to, transitions: all, triggers }) => {
-      const { x = 0, y = 0, points = [] } = graph.edge(from, to);
+      const { x = 0, y = 0, width: labelWidth = 0, height: labelHeight = 0 } = graph.edge(from, to);
       const notes = all.map(({ source, target, note }) => `${nameOf(source)} → ${nameOf(target)}: ${note}`);
-      return { x, y, points, notes, sources: all.map(({ source }) => source), lines: linesOf([...triggers]) };
+      return {
+        x,
+        y,
+        width: labelWidth,
+        height: labelHeight,
+        path: route(from, to),
+        notes,
+        sources: all.map(({ source }) => source),
+        lines: linesOf([...triggers]),
+      };
     }),
   };
 }

@@ -3,7 +3,7 @@ import { TOKEN } from '../server.js';
 
 const MAX_STEPS = 100;
 /** Actors that have ended stay to be looked at, until there are more than this. */
-const MAX_ENDED = 60;
+const MAX_ENDED = 200;
 const RETRY_MILLISECONDS = 2000;
 
 type StateValue = Extract<WireEvent, { snapshot: unknown }>['snapshot']['value'];
@@ -19,7 +19,8 @@ export interface Actor {
   readonly id: string;
   readonly address: string;
   readonly parentId: string | undefined;
-  readonly definition: string;
+  readonly chart: Chart;
+  endedAt?: number;
   status: string;
   value: StateValue;
   /** The newest first. */
@@ -39,8 +40,16 @@ export function innermost(value: StateValue): string {
     .join(', ');
 }
 
-export function chartOf({ definition }: Actor): Chart {
-  return JSON.parse(definition);
+/** One word for its state: the innermost, or a parallel one that is more than the frame of the whole machine. */
+export function summaryOf({ chart, value }: Actor): string {
+  const [path = []] = pathsOf(value);
+  let state: Chart | undefined = chart;
+  for (const key of path) {
+    const choices: Chart[] = Object.values(state?.states ?? {}).filter(({ type }) => type !== 'final');
+    state = state?.states?.[key];
+    if (state?.type === 'parallel' && choices.length > 1) return key;
+  }
+  return path.at(-1) ?? '';
 }
 
 /** Every actor of the runtime, as its WebSocket reports them. */
@@ -50,7 +59,7 @@ export class ActorStream {
   lost = 0;
   /** Grows with each change. */
   version = 0;
-  private ended: Actor[] = [];
+  private readonly ended: Actor[] = [];
 
   constructor() {
     this.connect();
@@ -76,8 +85,8 @@ export class ActorStream {
     if (message.type === 'capitan.lost') this.lost += message.count;
     if (message.type === '@xstate.actor') {
       const { sessionId: id, name: address, parentId, definition, snapshot } = message;
-      for (const old of this.ended) if (`${old.address}/`.startsWith(`${address}/`)) this.actors.delete(old.id);
-      this.actors.set(id, { id, address, parentId, definition, ...snapshot, steps: [] });
+      for (const old of this.ended) if (old.address === address) this.forget(old.id);
+      this.actors.set(id, { id, address, parentId, chart: JSON.parse(definition), ...snapshot, steps: [] });
     }
     if (message.type !== '@xstate.snapshot') return;
     const actor = this.actors.get(message.sessionId);
@@ -87,7 +96,12 @@ export class ActorStream {
     const step = { time: Number(message.createdAt), event: message.event.type, entered };
     Object.assign(actor, message.snapshot, { steps: [step, ...actor.steps].slice(0, MAX_STEPS) });
     if (actor.status === 'active') return;
+    actor.endedAt = Date.now();
     this.ended.push(actor);
-    for (const { id } of this.ended.splice(0, this.ended.length - MAX_ENDED)) this.actors.delete(id);
+    for (const { id } of this.ended.splice(0, this.ended.length - MAX_ENDED)) this.forget(id);
+  }
+
+  private forget(id: string): void {
+    if (this.actors.delete(id)) for (const child of this.ended) if (child.parentId === id) this.forget(child.id);
   }
 }
