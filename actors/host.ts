@@ -6,6 +6,9 @@ import { Controllers } from './capi/controller/controllers.js';
 import { Directory } from './capi/directory.js';
 import { Dispatcher } from './capi/dispatcher.js';
 import type { ThreadContext } from './context.js';
+import { CallLog } from './inspection/call-log.js';
+import { Probe } from './inspection/probe.js';
+import { Meters } from './metrics/meters.js';
 import { Links } from './ppp/links.js';
 import { hostPrograms } from './programs.js';
 import { Providers } from './providers/providers.js';
@@ -24,6 +27,8 @@ export class Host implements ThreadContext {
   readonly directory: Directory;
   readonly dispatcher: Dispatcher;
   readonly capi: Capi;
+  readonly calls: CallLog;
+  readonly meters: Meters;
   private readonly applications: Applications;
   private readonly providers: Providers;
   private readonly links: Links;
@@ -37,6 +42,9 @@ export class Host implements ThreadContext {
   ) {
     this.directory = new Directory(mesh, board);
     this.dispatcher = new Dispatcher(mesh, board, this.directory);
+    this.calls = new CallLog(this);
+    this.meters = new Meters(stage, mesh);
+    new Probe(this).serve();
     this.applications = new Applications(this);
     this.capi = createCapi(this, this.applications, new Controllers(this));
     this.providers = new Providers(stage, mesh.thread, folder);
@@ -48,6 +56,7 @@ export class Host implements ThreadContext {
   async close(): Promise<void> {
     await this.links.client.close();
     this.providers.close();
+    this.meters.close();
     await this.applications.releaseAll();
   }
 }

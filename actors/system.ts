@@ -10,8 +10,10 @@ import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
 import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
-import type { History, Inspection } from './inspection/contract.js';
+import { CallBook } from './inspection/call-book.js';
+import { Inspector } from './inspection/inspector.js';
 import { LOG, type LogRecord } from './log.js';
+import { Metrics } from './metrics/metrics.js';
 import { type Module, Modules } from './modules.js';
 import { Programs } from './programs.js';
 import { type KeyAccess, KeyStoreHost } from './providers/key-store.js';
@@ -60,13 +62,12 @@ export class System {
   readonly router: PppRouter;
   readonly programs: Programs;
   readonly tracer: Tracer;
-  declare readonly inspection: Inspection;
-  declare readonly history: History;
-  /** In Prometheus's text format. */
-  declare readonly metrics: () => Promise<string>;
+  readonly inspection: Inspector;
+  readonly history: CallBook;
   readonly modules: Modules;
   private readonly accounting: Accounting;
   private readonly cards: Cards;
+  private readonly figures: Metrics;
   private readonly keyStore: KeyStoreHost;
   private readonly pool: Pool<WorkerSettings> | undefined;
 
@@ -86,6 +87,9 @@ export class System {
     const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };
     this.keyStore = new KeyStoreHost(config, this.programs, place, log);
     this.tracer = new Tracer(this.host);
+    this.inspection = new Inspector(this.host);
+    this.history = new CallBook(this.host, (link) => this.router.describeLink(link));
+    this.figures = new Metrics(this.host, this.history, this.router, this.inspection);
     this.pool = workers > 0 ? new Pool(mesh, stage, workers, { board: board.memory, logLevel, folder }) : undefined;
     this.pool?.on('restarted', (worker) => {
       this.restore(worker).catch((error: unknown) =>
@@ -126,6 +130,11 @@ export class System {
     };
   }
 
+  /** In Prometheus's text format. */
+  metrics(): Promise<string> {
+    return this.figures.render(this.pool?.status ?? []);
+  }
+
   /** Ends PPP in order, then takes the controllers away, so that applications see each call end, then the rest. */
   async close(): Promise<void> {
     this.cards.close();
@@ -136,6 +145,7 @@ export class System {
       (): Promise<unknown> => Promise.all(this.registry.attached.map(({ number }) => this.registry.detach(number))),
       (): Promise<unknown> => this.programs.stopAll(),
       (): Promise<unknown> => this.host.close(),
+      (): Promise<unknown> => this.inspection.close(),
     ];
     for (const step of steps) await within(systemClock, SHUTDOWN_STEP, 'closing', step()).catch(() => {});
     await this.pool?.close();

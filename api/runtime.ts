@@ -1,5 +1,6 @@
 import type { Capi } from '../actors/capi/capi.js';
 import type { TraceOptions } from '../actors/capi/trace.js';
+import type { Inspect } from '../actors/inspection/stand-ins.js';
 import type { LogRecord } from '../actors/log.js';
 import type { KeyAccess } from '../actors/providers/key-store.js';
 import type { Router } from '../actors/router/connection.js';
@@ -38,6 +39,8 @@ export interface RuntimeOptions {
   readonly logLevel?: LogLevel;
   /** By default, records go to standard error as lines. */
   readonly log?: (record: LogRecord) => void;
+  /** As XState's option of that name, for the actors of every thread. It sees states and event types, never data. */
+  readonly inspect?: Inspect;
   /** A simulated clock for tests. It needs `workers: 0`. */
   readonly clock?: Clock;
 }
@@ -56,7 +59,7 @@ export interface MainCapi extends Capi {
   reset(controller: number): Promise<void>;
   /** Runs a module that exports a `Program` on a worker, by default the first, and again if that restarts. */
   spawn(module: string | URL, options?: { worker?: number; data?: unknown }): Promise<{ stop(): Promise<void> }>;
-  /** Reports each message as a line, until the returned function is called. */
+  /** Reports each CAPI message and PPP packet as a line, until the returned function is called. */
   trace(options: TraceOptions, onLine: (line: string) => void): () => void;
 }
 

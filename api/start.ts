@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Accounting } from '../actors/accounting/accounting.js';
 import { deferred } from '../actors/deferred.js';
+import { sinkFor } from '../actors/inspection/stand-ins.js';
 import { createLog, formatRecord, LOG_LEVELS, type LogRecord } from '../actors/log.js';
 import { MODULES, type Module } from '../actors/modules.js';
 import { between, checkOptions, FUNCTION, OBJECT, oneOf, type Rule, type Rules, TEXT } from '../actors/options.js';
@@ -53,6 +54,10 @@ const RULES: Rules<RuntimeOptions> = {
   logLevel: oneOf(LOG_LEVELS),
   log: FUNCTION,
   clock: OBJECT,
+  inspect: [
+    'a function, or an observer with a next method',
+    (value) => typeof value === 'function' || typeof Object(value).next === 'function',
+  ],
 };
 
 /** Starts the workers and the configured controllers, and resolves once they take calls. */
@@ -97,6 +102,7 @@ export async function start(
 
     const { keys = {} } = options;
     system = new System({ ...settings, stage, config, accounting, folder, keys, modules: daemon.modules ?? MODULES });
+    if (options.inspect) system.inspection.watch({}, sinkFor(options.inspect));
     const calls = new Calls(system.host);
     const providers = new OwnProviders(folder, log);
     parts.push(providers, calls.client);
@@ -164,7 +170,11 @@ function mainCapi({ host, registry, programs, tracer }: System, workers: number,
     spawn: async (module, { worker = Math.min(workers, 1), data } = {}) => ({
       stop: await whileOpen(() => programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data)),
     }),
-    trace: (options, onLine) => tracer.start(options, onLine),
+    trace: (options, onLine) =>
+      tracer.start(options, ({ text }) => {
+        onLine(text);
+        return true;
+      }),
   };
 }
 

@@ -1,4 +1,5 @@
-import { type Actor, type AnyActorRef, type AnyStateMachine, createActor, type InputFrom } from 'xstate';
+import { type Actor, type AnyActor, type AnyStateMachine, createActor, type InputFrom } from 'xstate';
+import type { ControlPacket } from '../wire/ppp/control.js';
 
 /** Time as machines and drivers see it, in milliseconds. Tests pass a simulated one. */
 export interface Clock {
@@ -27,16 +28,26 @@ export function errorText(error: unknown): string {
 
 /** Where one thread's actors run. Each is a root actor, because a child's error would kill its parent. */
 export class Stage {
-  private readonly living = new Set<AnyActorRef>();
+  /** For an inspector: sees each actor just before it starts. */
+  onStart: ((actor: AnyActor) => void) | undefined;
+  /** For traces: sees the packets of a link's or bundle's negotiations in clear, once they have passed the line. */
+  onPacket:
+    | ((address: string, direction: 'sent' | 'received', protocol: number, packet: ControlPacket) => void)
+    | undefined;
+  private readonly living = new Set<AnyActor>();
 
   constructor(
     readonly clock: Clock,
     readonly log: Log,
   ) {}
 
-  /** The addresses of the actors that have not ended. */
+  /** Those that have not ended, the oldest first. */
+  get actors(): AnyActor[] {
+    return [...this.living];
+  }
+
   get addresses(): string[] {
-    return [...this.living].map((actor) => actor.id);
+    return this.actors.map((actor) => actor.id);
   }
 
   start<Machine extends AnyStateMachine>(machine: Machine, { address, input, onCrash }: Role<Machine>): Actor<Machine> {
@@ -50,6 +61,7 @@ export class Stage {
         onCrash(error);
       },
     });
+    this.onStart?.(actor);
     return actor.start() as Actor<Machine>;
   }
 }

@@ -1,10 +1,11 @@
-// Writes the reference page, the JSON Schema and the NW API's constants from the schema: npm run generate
+// npm run generate: the reference page, the JSON Schema and the NW API's constants from the schema, and the statecharts.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { nwAttributeName, nwAttributes, nwChoices, nwConstants, nwTypeName } from '../config/nw-names.js';
 import type { Attribute } from '../config/schema/attributes.js';
 import { OBJECT_TYPES, type ObjectType, schema } from '../config/schema.js';
+import { statechartsPage } from './statecharts.js';
 
 const INTRODUCTION = `# Schema reference
 
@@ -86,6 +87,7 @@ function constantsModule(): string {
 /** By their paths, before they are formatted. */
 export const documents: Record<string, string> = {
   'docs/schema.md': referencePage(),
+  'docs/statecharts.md': statechartsPage(),
   'config.schema.json': JSON.stringify(jsonSchema(), null, 2),
   'api/nw/schema-constants.ts': constantsModule(),
 };

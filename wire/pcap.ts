@@ -1,20 +1,45 @@
-// The classic capture format, with link type 204: a direction byte, then a PPP frame without its FCS.
+// pcapng with one interface of link type 204: a direction byte, then a PPP frame without its FCS.
 
-import { concat, setU32le } from './bytes.js';
+import { concat, EMPTY, setU32le } from './bytes.js';
 
-const MAGIC = 0xa1b2c3d4;
-const VERSION_2_4 = 0x0004_0002;
+const Block = { SECTION: 0x0a0d0d0a, INTERFACE: 1, PACKET: 6 } as const;
+const Option = { END: 0, COMMENT: 1, FLAGS: 2 } as const;
+const BYTE_ORDER = 0x1a2b3c4d;
+const VERSION_1_0 = 1;
+const UNKNOWN_LENGTH = [0xffffffff, 0xffffffff];
 const PPP_WITH_DIRECTION = 204;
+const FLAGS = { received: 1, sent: 2 } as const;
 
 export function pcapHeader(): Uint8Array {
-  return words(MAGIC, VERSION_2_4, 0, 0, 0xffff, PPP_WITH_DIRECTION);
+  const section = block(Block.SECTION, words(BYTE_ORDER, VERSION_1_0, ...UNKNOWN_LENGTH));
+  return concat(section, block(Block.INTERFACE, words(PPP_WITH_DIRECTION, 0)));
 }
 
 /** `time` is in milliseconds since 1970. */
-export function pcapRecord(time: number, direction: 'sent' | 'received', frame: Uint8Array): Uint8Array {
-  const size = 1 + frame.length;
-  const header = words(Math.floor(time / 1000), Math.floor((time % 1000) * 1000), size, size);
-  return concat(header, Uint8Array.of(direction === 'sent' ? 1 : 0), frame);
+export function pcapRecord(time: number, direction: 'sent' | 'received', frame: Uint8Array, comment = ''): Uint8Array {
+  const microseconds = Math.round(time * 1000);
+  const packet = concat(Uint8Array.of(direction === 'sent' ? 1 : 0), frame);
+  return block(
+    Block.PACKET,
+    words(0, Math.floor(microseconds / 2 ** 32), microseconds % 2 ** 32, packet.length, packet.length),
+    padded(packet),
+    comment ? option(Option.COMMENT, Buffer.from(comment)) : EMPTY,
+    option(Option.FLAGS, words(FLAGS[direction])),
+    option(Option.END, EMPTY),
+  );
+}
+
+function block(type: number, ...parts: Uint8Array[]): Uint8Array {
+  const body = concat(...parts);
+  return concat(words(type, body.length + 12), body, words(body.length + 12));
+}
+
+function option(code: number, value: Uint8Array): Uint8Array {
+  return concat(words(code | (value.length << 16)), padded(value));
+}
+
+function padded(bytes: Uint8Array): Uint8Array {
+  return concat(bytes, new Uint8Array(-bytes.length & 3));
 }
 
 function words(...values: number[]): Uint8Array {

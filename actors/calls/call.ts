@@ -70,6 +70,11 @@ export class ClientCall {
     this.plci = incoming?.address;
   }
 
+  /** Its PLCI, while it has one. */
+  get address(): number | undefined {
+    return this.outcome ? undefined : this.plci;
+  }
+
   /** Whether every block has been confirmed. */
   get isDrained(): boolean {
     return this.unconfirmed.length === 0 && this.queue.length === 0 && !this.hasLostData;

@@ -55,6 +55,11 @@ export class CallClient implements Sender {
     return this.application?.id ?? 0;
   }
 
+  /** The message number of the next request. */
+  get nextNumber(): number {
+    return (this.lastNumber + 1) & 0xffff;
+  }
+
   async open(): Promise<void> {
     const { name, lastResort } = this.options;
     this.application = await this.capi.register({
@@ -130,7 +135,7 @@ export class CallClient implements Sender {
     fields: MessageInit<Name>,
     onConfirmation: (confirmation: CapiMessage) => void,
   ): void {
-    const messageNumber = (this.lastNumber = (this.lastNumber + 1) & 0xffff);
+    const messageNumber = (this.lastNumber = this.nextNumber);
     const request = encodeMessage(createMessage(name, { ...fields, applId: this.applId, messageNumber }));
     this.awaited.set(messageNumber, onConfirmation);
     this.send(request);

@@ -34,6 +34,11 @@ class Gauge {
     Atomics.sub(this.cells, cellOf(message), Math.max(message.length, LEAST_WEIGHT));
   }
 
+  /** The bytes that wait, as they count against the limit. */
+  depth(applId: number, controller: number): number {
+    return Math.max(0, Atomics.load(this.cells, applId * SLOTS + controller));
+  }
+
   reset(applId: number, controller: number): void {
     Atomics.store(this.cells, applId * SLOTS + controller, 0);
   }
@@ -52,14 +57,16 @@ export class Board {
   private readonly suspended: Int32Array;
   private readonly attached: Int32Array;
   private readonly traceLevels: Int32Array;
+  private readonly history: Int32Array;
 
-  constructor(readonly memory: SharedArrayBuffer = new SharedArrayBuffer(4 * (4 * SLOTS + 2 * QUEUE_CELLS))) {
+  constructor(readonly memory: SharedArrayBuffer = new SharedArrayBuffer(4 * (4 * SLOTS + 1 + 2 * QUEUE_CELLS))) {
     let used = 0;
     const take = (cells: number): Int32Array => new Int32Array(memory, 4 * ((used += cells) - cells), cells);
     this.epochs = take(SLOTS);
     this.suspended = take(SLOTS);
     this.attached = take(SLOTS);
     this.traceLevels = take(SLOTS);
+    this.history = take(1);
     this.toController = new Gauge(take(QUEUE_CELLS), QUEUE_LIMIT.toController);
     this.toApplication = new Gauge(take(QUEUE_CELLS), QUEUE_LIMIT.toApplication);
   }
@@ -99,6 +106,14 @@ export class Board {
 
   setTraceLevel(controller: number, level: number): void {
     Atomics.store(this.traceLevels, controller, level);
+  }
+
+  get keepsHistory(): boolean {
+    return Atomics.load(this.history, 0) === 1;
+  }
+
+  set keepsHistory(isKept: boolean) {
+    Atomics.store(this.history, 0, Number(isKept));
   }
 
   get attachedCount(): number {

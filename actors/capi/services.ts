@@ -62,6 +62,3 @@ export const CONTROLLERS: Service<{
 
 /** Offered by every thread, for the applications that it hosts. */
 export const APPLICATIONS: Service<{ status(): ApplicationStatus[] }> = { name: 'applications' };
-
-/** Offered by the main thread. A traced DATA_B3 message comes without its payload. */
-export const TRACE: Service<{ message(bytes: Uint8Array): void }> = { name: 'trace' };

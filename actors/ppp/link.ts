@@ -118,6 +118,7 @@ export class LinkActor {
   private record(direction: 'sent' | 'received', frame: Uint8Array): void {
     const { id, isCaptured } = this.order;
     this.bytes[direction] += frame.length;
+    this.context.calls.frame(id, direction, frame);
     if (isCaptured && this.context.mesh.hasRoom(MAIN_THREAD)) this.told.frame(id, direction, masked(frame));
   }
 
@@ -142,6 +143,7 @@ export class LinkActor {
     const detail = end.cause === 'line-lost' ? `${end.detail} (${why})` : end.detail;
     this.credentials.release();
     this.onGone();
+    this.context.calls.linkEnded(this.order.id, { ...end, detail, reason });
     this.told.ended(this.order.id, { ...end, detail, reason }, this.bytes);
   }
 }

@@ -30,7 +30,11 @@ export class Links {
       onControllerUp: (controller) => this.listen(controller),
     });
     mesh.services.provide(LINKS, {
-      dial: (order, details) => this.start(order, details, this.client.dial(details)),
+      dial: (order, details) => {
+        const { applId, nextNumber: messageNumber } = this.client;
+        context.calls.linkBegan(order.id, { controller: details.controller, applId, messageNumber });
+        this.start(order, details, this.client.dial(details));
+      },
       hangUp: (id, end) => this.links.get(id)?.hangUp(end),
       rekey: (id) => this.bundles.rekey(id),
       rechallenge: (id) => this.links.get(id)?.rechallenge(),
@@ -51,6 +55,7 @@ export class Links {
     const router = this.context.mesh.ask(MAIN_THREAD, ROUTER);
     const order = details.protocol === 'hdlc' ? await router.answer(details).catch(() => undefined) : undefined;
     if (typeof order !== 'object') return call.reject(order);
+    if (call.address) this.context.calls.linkBegan(order.id, call.address);
     this.start(order, details, call);
     call.answer('hdlc');
   }

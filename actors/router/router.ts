@@ -7,6 +7,7 @@ import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
 import { DataPlane } from '../forwarding/data-plane.js';
 import type { Host } from '../host.js';
+import type { LinkFacts } from '../inspection/call-book.js';
 import type { Modules } from '../modules.js';
 import { type ConnectionEnd, LINKS, ROUTER } from '../ppp/services.js';
 import { Radius } from '../providers/radius.js';
@@ -105,6 +106,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
 
   connections(): Connection[] {
     return this.board.named().map(({ snapshot }) => snapshot);
+  }
+
+  describeLink(id: number): LinkFacts | undefined {
+    const call = this.board.calls.get(id);
+    return call && { peer: call.login?.object.name, connection: call.owner.id, isJoined: call.isJoined };
   }
 
   async dial(name: string, { signal }: { signal?: AbortSignal } = {}): Promise<Connection> {

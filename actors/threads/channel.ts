@@ -43,8 +43,13 @@ export class Channel {
     });
   }
 
+  /** Bytes that the other side has yet to read. */
+  get backlog(): number {
+    return this.used + (this.end ? Atomics.load(this.end.outbound, 0) : 0);
+  }
+
   get isCongested(): boolean {
-    return this.used + (this.end ? Atomics.load(this.end.outbound, 0) : 0) > CONGESTION_LIMIT;
+    return this.backlog > CONGESTION_LIMIT;
   }
 
   /** Copies the bytes, so a view never takes its neighbours along to another thread. */

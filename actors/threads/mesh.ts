@@ -38,6 +38,11 @@ export class Mesh extends EventEmitter<{ joined: [thread: number]; lost: [thread
     return [...this.links.keys()];
   }
 
+  /** Bytes that this thread has sent and the others have yet to read. */
+  get backlog(): number {
+    return [...this.links.values()].reduce((sum, { channel }) => sum + channel.backlog, 0);
+  }
+
   connect(thread: number, end?: ChannelEnd): void {
     this.disconnect(thread);
     const rpc = new Rpc((envelope) => channel.send(Lane.RPC, 0, serialize(envelope)), this.services, this.log);

@@ -11,6 +11,7 @@ import { examples } from './options.js';
 import { addPki } from './pki.js';
 import { addServe } from './serve.js';
 import { addSteering } from './steer.js';
+import { addTrace } from './trace.js';
 
 const program = new Command('capitan')
   .description('An ISDN runtime: CAPI 2.0 dispatcher, drivers, PPP router and access server.')
@@ -20,7 +21,7 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addCalls, addConfig, addPki, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addTrace, addCalls, addConfig, addPki, addDecode]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

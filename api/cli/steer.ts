@@ -1,13 +1,11 @@
 import type { Command } from 'commander';
-import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Counters } from '../../actors/capi/counters.js';
-import type { TraceOptions } from '../../actors/capi/trace.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
-import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
-import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
-import { print, report, table } from './output.js';
+import { CONTROL, CONTROL_SOCKET } from '../control/protocol.js';
+import { examples, jsonOption, stateDirOption } from './options.js';
+import { report, table } from './output.js';
 
 interface Options {
   readonly stateDir: string;
@@ -78,23 +76,12 @@ export function addSteering(program: Command): void {
         `metrics: ${urls.metrics}`,
       ]);
     });
-
-  add('trace', 'print CAPI messages as they pass', 'capitan trace', 'capitan trace --controller 2 --full --data')
-    .option('--controller <n>', 'only this controller', wholeNumber(1, MAX_CONTROLLERS))
-    .option('--full', 'show parameters')
-    .option('--data', 'show DATA_B3 messages too, without their payload')
-    .action(({ controller, full, data, ...options }: Options & TraceOptions) =>
-      withDaemon(options, async (daemon) => {
-        process.stdout.on('error', () => daemon.close());
-        daemon.services.provide(TRACE_READER, { line: (text) => print(`${new Date().toISOString()} ${text}`) });
-        await daemon.ask(CONTROL).trace({ controller, full, data });
-        process.stderr.write('tracing; Ctrl-C stops\n');
-        await daemon.closed;
-      }),
-    );
 }
 
-async function withDaemon<Result>({ stateDir }: Options, use: (daemon: LocalPeer) => Promise<Result>): Promise<Result> {
+export async function withDaemon<Result>(
+  { stateDir }: Options,
+  use: (daemon: LocalPeer) => Promise<Result>,
+): Promise<Result> {
   const daemon = await connectLocally(stateDir, CONTROL_SOCKET, () => {});
   if (!daemon)
     throw new Error(`no daemon is running in ${stateDir}; start one with "capitan serve", or give its --state-dir`);

@@ -1,6 +1,6 @@
 // What other processes ask of a running runtime, over the socket in its state folder.
 
-import type { TraceOptions } from '../../actors/capi/trace.js';
+import type { ReaderOptions, TraceEntry } from '../../actors/capi/trace.js';
 import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
@@ -35,8 +35,8 @@ export const CONTROL: Service<{
   hangUp(peerOrId: string | number): Promise<Connection[]>;
   /** Starts the web server, unless it runs. */
   web(address: string | undefined): Promise<WebUrls>;
-  /** Sends lines to the client's TRACE_READER until it goes. */
-  trace(options: TraceOptions): Promise<void>;
+  /** Sends entries to the client's TRACE_READER until it goes. */
+  trace(options: ReaderOptions): Promise<void>;
 }> = { name: 'control' };
 
-export const TRACE_READER: Service<{ line(text: string): void }> = { name: 'trace' };
+export const TRACE_READER: Service<{ entry(entry: TraceEntry): void }> = { name: 'trace' };

@@ -51,7 +51,12 @@ function serve(client: LocalPeer, started: Promise<System>, startedAt: number, w
     web: async (address) => web.open(await asAdmin(), address),
     async trace(options) {
       const { tracer } = await asAdmin();
-      void client.closed.then(tracer.start(options, (line) => client.hasRoom && client.tell(TRACE_READER).line(line)));
+      const stop = tracer.start(options, (entry) => {
+        const { hasRoom } = client;
+        if (hasRoom) client.tell(TRACE_READER).entry(entry);
+        return hasRoom;
+      });
+      void client.closed.then(stop);
     },
   });
 }

@@ -79,6 +79,7 @@ export class ControlProtocol {
   }
 
   receive(packet: ControlPacket): void {
+    this.port.cast.witness('received', this.descriptor.protocol, packet);
     switch (packet.code) {
       case Code.configureRequest:
         return this.receiveRequest(packet);
@@ -143,6 +144,7 @@ export class ControlProtocol {
 
   private transmit(packet: ControlPacket): void {
     this.port.sendControl(this.descriptor.protocol, packet);
+    this.port.cast.witness('sent', this.descriptor.protocol, packet);
   }
 
   private layer(): Layer {

@@ -52,7 +52,11 @@ export class Cast {
 
   start<Machine extends AnyStateMachine>(name: string, machine: Machine, input: InputFrom<Machine>): Send<Machine> {
     if (this.whenGone) return () => {};
-    const actor = this.stage.start(machine, { address: `${this.address}/${name}`, input, onCrash: this.onCrash });
+    const actor: AnyActorRef = this.stage.start(machine, {
+      address: `${this.address}/${name}`,
+      input,
+      onCrash: this.onCrash,
+    });
     const leave = (): void => {
       if (this.living.delete(actor) && this.living.size === 0) this.whenGone?.();
     };
@@ -68,6 +72,10 @@ export class Cast {
     this.whenGone = whenGone;
     if (this.living.size === 0) whenGone();
     for (const actor of this.living) if (actor.getSnapshot().status === 'active') actor.send({ type: 'end' });
+  }
+
+  witness(direction: 'sent' | 'received', protocol: number, packet: ControlPacket): void {
+    this.stage.onPacket?.(this.address, direction, protocol, packet);
   }
 
   debug(message: string, fields: LogFields): void {

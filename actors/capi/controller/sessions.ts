@@ -76,6 +76,7 @@ export class Sessions implements Intake {
     const entry = this.registered.get(applId);
     entry?.queue.clear();
     entry?.session.close();
+    this.context.calls.abandon(this.number, applId);
     return this.registered.delete(applId);
   }
 

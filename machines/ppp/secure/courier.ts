@@ -27,7 +27,7 @@ interface Input {
   giveUp(): void;
 }
 
-const sender = setup({
+export const sender = setup({
   types: {} as { input: Input; context: Input; events: { type: 'queued' | 'receipt' | 'end' } },
   delays: { restart: ({ context }) => context.restartTimer, patience: PATIENCE },
   guards: { hasFragment: ({ context }) => context.hasFragment() },
