@@ -80,7 +80,10 @@ async function serve(options: ServeOptions): Promise<void> {
   if (http || options.inspect) print(`admin page: ${(await runtime.web()).page}`);
   if (options.inspect) print(`inspector: ${(await runtime.web()).inspector}`);
   print('capitan ready');
+  // Without workers or ports, nothing else would keep the process alive.
+  const keepAlive = setInterval(() => {}, 60_000);
   say('info', 'stopping', { because: await stopped.promise });
+  clearInterval(keepAlive);
   await runtime.close();
 }
 
