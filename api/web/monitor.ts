@@ -5,6 +5,7 @@ import { VERSION } from '../version.js';
 import { titlesOf } from './forms.js';
 import type { Connection, ControllerView, Overview } from './protocol.js';
 
+const MAX_CONNECTIONS = 500;
 const MAX_ENDED = 50;
 
 /** Gathers the overview, and remembers for it the latest connections that have ended. */
@@ -25,7 +26,8 @@ export class Monitor {
       modules,
       workers,
       controllers: controllers.map((controller) => this.viewOf(controller)),
-      connections,
+      connections: connections.slice(-MAX_CONNECTIONS),
+      unlisted: Math.max(0, connections.length - MAX_CONNECTIONS),
       ended: this.ended,
       budgets,
       targets: titlesOf(config, 'targets'),

@@ -22,6 +22,8 @@ export interface Overview extends Pick<Status, 'modules' | 'workers' | 'connecti
   /** The server's clock, in milliseconds since 1970. */
   readonly now: number;
   readonly controllers: readonly ControllerView[];
+  /** So many older connections are left out. */
+  readonly unlisted: number;
   /** The newest first. */
   readonly ended: readonly (Connection & { readonly endedAt: number })[];
   readonly targets: readonly string[];

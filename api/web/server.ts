@@ -84,7 +84,9 @@ export async function serveWeb(
       socket.end(answer, () => socket.destroy());
     }
   });
-  const onModuleStopped = (): void => void (modules.isRunning('admin') || viewers.dismissAll());
+  const onModuleStopped = (): void => {
+    if (!modules.isRunning('admin')) viewers.dismissAll();
+  };
   modules.on('stopped', onModuleStopped);
   history.start();
 

@@ -26,7 +26,7 @@ const COST: Column<Connection> = ['Units', ({ chargeUnits }) => chargeUnits, 'nu
 const DATA: Column<Connection> = ['Data', (each) => size(each.bytesSent + each.bytesReceived), 'number'];
 
 export function OverviewView({ overview }: { overview: Overview }): JSX.Element {
-  const { workers, controllers, connections, ended, budgets, now } = overview;
+  const { workers, controllers, connections, unlisted, ended, budgets, now } = overview;
   const recent = useRef<Overview[]>([]);
   if (recent.current.at(-1) !== overview) recent.current = [...recent.current, overview].slice(-RATE_SPAN);
   const [earlier = overview] = recent.current;
@@ -81,6 +81,7 @@ export function OverviewView({ overview }: { overview: Overview }): JSX.Element 
             ['', (each) => <Actions {...each} />, 'actions'],
           ]}
         />
+        {unlisted > 0 && <Empty>“capitan status” lists {unlisted} older ones as well.</Empty>}
       </Panel>
       <Panel title="Ended">
         <Table
