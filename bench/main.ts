@@ -4,9 +4,14 @@ import { availableParallelism, cpus } from 'node:os';
 import { print, table } from '../api/cli/output.js';
 import { benchConfig } from './config.js';
 import { benchData } from './data.js';
+import { benchInspection } from './inspection.js';
 import type { Row } from './row.js';
 
-const BENCHMARKS: Record<string, () => Promise<Row[]>> = { data: benchData, config: benchConfig };
+const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
+  data: benchData,
+  config: benchConfig,
+  inspection: benchInspection,
+};
 
 print(`Node ${process.version}, ${availableParallelism()} x ${cpus()[0]?.model}`);
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)) {

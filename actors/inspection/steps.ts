@@ -43,7 +43,10 @@ export function frameStep(direction: Direction, frame: Frame, at: number): Ladde
 /** Names each field that it shows, since keypad digits, tones and user-to-user data may be a PIN. */
 function outline(message: CapiMessage): [detail: string, isFailure?: boolean] {
   const explain = (value: number): string => (value === 0 ? '' : `${describeInfo(value)} (0x${hex(value, 4)})`);
-  if ('Info' in message) return [explain(message.Info), isError(message.Info)];
+  if ('Info' in message) {
+    // Both ends often hang up at once, and then one of them is too late.
+    return [explain(message.Info), isError(message.Info) && !message.name.startsWith('DISCONNECT')];
+  }
   if ('Reason' in message) {
     return [explain(message.Reason), !isNormal(message.Reason) && message.Reason !== Reason.OTHER_APPLICATION];
   }

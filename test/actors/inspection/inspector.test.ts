@@ -1,0 +1,173 @@
+import { createInspector } from '@statelyai/inspect';
+import { expect, test } from 'vitest';
+import { createMachine } from 'xstate';
+import { NEWS_LIMIT } from '../../../actors/inspection/probe.js';
+import { createRuntime } from '../../../api/index.js';
+import { eventually, sabotage, simulateSystem, startSystem, watch } from './support.js';
+
+const NCCI = 'controller/1/plci/0101/ncci/00010101';
+
+const lamp = createMachine({
+  id: 'lamp',
+  context: ({ input }) => input,
+  initial: 'off',
+  on: { break: { actions: () => expect.unreachable('the bulb') } },
+  states: { off: { on: { flip: 'on' } }, on: { on: { flip: 'off' } } },
+});
+const startLamp = ({ system }, input = {}) =>
+  system.host.stage.start(lamp, { address: 'lamp', input, onCrash: () => {} });
+
+test("Stately's own inspector takes a call on two workers: the true tree, and no id twice", async () => {
+  const events = [];
+  const inspector = createInspector({ send: (event) => events.push(JSON.parse(JSON.stringify(event))) });
+  const runtime = await startSystem({}, { inspect: inspector.inspect });
+  await runtime.router.dial('office');
+  await runtime.close();
+  const actors = () => events.filter(({ type }) => type === '@xstate.actor');
+  const ends = () => events.filter(({ type, snapshot }) => type === '@xstate.snapshot' && snapshot.status !== 'active');
+  const ids = (list) => list.map(({ sessionId }) => sessionId).sort();
+  await eventually(() => {
+    expect(actors().length).toBeGreaterThan(20);
+    expect(ids(ends())).toEqual(ids(actors()));
+  });
+
+  const byId = new Map(actors().map((actor) => [actor.sessionId, actor]));
+  expect(byId.size).toBe(actors().length);
+  expect(new Set([...byId.keys()].map((id) => id.split(':')[0])).size).toBe(3);
+  const named = (name) => actors().find((actor) => actor.name === name);
+  const ancestry = (actor) => (actor ? [actor.name, ...ancestry(byId.get(actor.parentId))] : []);
+  const link = ['controller/1/link/1/phases', NCCI, 'controller/1/plci/0101', 'controller/1'];
+  expect(ancestry(named('controller/1/link/1/lcp')).slice(1)).toEqual(link);
+  expect(ancestry(named('bundle/1/ipcp')).slice(1)).toEqual(link);
+  expect(named('bundle/1/ipcp').rootId).toBe(named('controller/1').sessionId);
+
+  const plci = named('controller/2/plci/0102');
+  const { config } = createMachine(JSON.parse(plci.definition));
+  expect(config.states.call.states['P-4'].on.CONNECT_ACTIVE_IND).toEqual([{ target: ['#plci.call.P-ACT'] }]);
+  const own = events.filter(({ sessionId }) => sessionId === plci.sessionId);
+  expect(own).toContainEqual(expect.objectContaining({ type: '@xstate.event', event: { type: 'CONNECT_IND' } }));
+  expect(own.map(({ snapshot }) => snapshot?.value)).toContainEqual({ call: 'P-ACT' });
+});
+
+test('a late viewer gets the living actors, parents first, and may be narrowed to a controller or a call', async () => {
+  const runtime = await startSystem();
+  await runtime.router.dial('office');
+  const all = watch(runtime);
+  await eventually(async () => expect(all.names()).toEqual((await runtime.status()).actors));
+  expect(all.states()['controller/1/plci/0101']).toEqual({ call: 'P-ACT' });
+  const seen = new Set([undefined]);
+  for (const { parentId, sessionId } of all.events) expect(seen.add(sessionId)).toContain(parentId);
+
+  const [controller, call] = [watch(runtime, { controller: 2 }), watch(runtime, { plci: 0x0101 })];
+  expect(controller.names()).toEqual(all.names().filter((name) => /^(controller|bundle)\/2/.test(name)));
+  expect(call.names()).toEqual(all.names().filter((name) => /^(controller\/1\/(plci|link)|bundle\/1)/.test(name)));
+  expect(call.names()).toContain('bundle/1/ipcp');
+  await runtime.router.hangUp('office');
+  await eventually(() => expect(call.names()).toEqual([]));
+});
+
+test("a dead worker's actors end, and those of its successor have new ids", async () => {
+  const runtime = await startSystem();
+  const viewer = watch(runtime, { controller: 1 });
+  await runtime.router.dial('office');
+  await eventually(() => expect(viewer.names()).toContain(NCCI));
+  await sabotage(runtime, 1, 'exits');
+  const controllers = () => viewer.events.filter(({ name }) => name === 'controller/1');
+  await eventually(() => expect(controllers()).toHaveLength(2));
+  expect(viewer.names()).not.toContain(NCCI);
+  expect(controllers()[0].sessionId).not.toBe(controllers()[1].sessionId);
+});
+
+test('a viewer without room loses counted events, and is then shown how things stand', async () => {
+  const runtime = await simulateSystem();
+  const [quick, slow] = [watch(runtime), watch(runtime)];
+  const light = startLamp(runtime);
+  await runtime.settle(runtime.router.dial('office'));
+  slow.isOpen = false;
+  const shown = [quick.events.length, slow.events.length];
+  light.send({ type: 'flip' });
+  await runtime.settle(runtime.router.hangUp('office'));
+  await runtime.settle(runtime.router.dial('office'));
+  expect(slow.events).toHaveLength(shown[1]);
+  slow.isOpen = true;
+  await eventually(() => expect(slow.lost).toBe(quick.events.length - shown[0]));
+  expect(slow.living).toEqual(
+    new Map([...quick.living].map(([id, actor]) => [id, { ...actor, createdAt: expect.any(String) }])),
+  );
+  expect(slow.states().lamp).toBe('on');
+  expect(await runtime.system.metrics()).toContain(`capitan_inspector_lost_events_total ${slow.lost}\n`);
+});
+
+test('10,000 actors that come and go leave nothing behind for a viewer that never had room', async () => {
+  const runtime = await simulateSystem();
+  const viewer = watch(runtime, {}, false);
+  const { stage } = runtime.system.host;
+  const call = createMachine({ initial: 'up', states: { up: { on: { end: 'gone' } }, gone: { type: 'final' } } });
+  await runtime.run();
+  for (let count = 1; count <= 10_000; count++) {
+    stage
+      .start(call, { address: `call/${count}`, input: undefined, onCrash: expect.unreachable })
+      .send({ type: 'end' });
+    if (count % 500 === 0) await runtime.run();
+  }
+  viewer.isOpen = true;
+  // Each has started, and has been sent and has handled two events.
+  await eventually(() => expect(viewer.lost).toBe(50_000));
+  expect(viewer.events.map(({ name }) => name).sort()).toEqual((await runtime.status()).actors);
+});
+
+test('a thread keeps a limited backlog of news, and makes up for the rest with a census', async () => {
+  const runtime = await simulateSystem();
+  const viewer = watch(runtime);
+  const light = startLamp(runtime);
+  await runtime.run();
+  for (let count = 0; count < NEWS_LIMIT / 2 + 7; count++) light.send({ type: 'flip' });
+  await runtime.run();
+  expect([viewer.lost, viewer.states().lamp]).toEqual([14, 'on']);
+});
+
+test('a circular context with a key stays where it is, and so does the error of a crash', async () => {
+  const events = [];
+  const runtime = await simulateSystem({}, { inspect: (event) => events.push(structuredClone(event)) });
+  const context = { key: 'MARKED', deep: {} };
+  context.deep = context;
+  const light = startLamp(runtime, context);
+  light.send({ type: 'flip', context });
+  light.send({ type: 'break' });
+  expect(await runtime.settle(runtime.router.dial('office'))).toMatchObject({ state: 'up' });
+  const own = events.filter(({ actorRef }) => actorRef.id === 'lamp');
+  expect(own.at(-1).snapshot).toEqual({ status: 'error', value: 'on' });
+  expect(JSON.stringify(own)).not.toMatch(/MARKED|bulb/);
+  expect(JSON.stringify(own.at(-1)).length).toBeLessThan(1000);
+});
+
+test.each([
+  ['throws', () => expect.unreachable('broken')],
+  ['rejects', { next: () => Promise.reject(new Error('broken')) }],
+])('an inspector that %s harms no call, and is logged once', async (_, inspect) => {
+  const runtime = await simulateSystem({}, { inspect });
+  expect(await runtime.settle(runtime.router.dial('office'))).toMatchObject({ state: 'up' });
+  expect(runtime.logs.filter(({ level }) => level === 'warn' || level === 'error')).toMatchObject([
+    { message: 'an inspector threw' },
+  ]);
+});
+
+test('after the last viewer nothing is followed, and the next one starts afresh', async () => {
+  const runtime = await simulateSystem();
+  const first = watch(runtime);
+  await runtime.run();
+  first.stop();
+  const shown = first.events.length;
+  await runtime.settle(runtime.router.dial('office'));
+  expect([first.events.length, runtime.system.host.stage.onStart]).toEqual([shown, undefined]);
+  const second = watch(runtime);
+  await runtime.run();
+  expect(second.names()).toEqual((await runtime.status()).actors);
+});
+
+test('what is no inspector is refused, and so is the 65th', async () => {
+  await expect(createRuntime({ inspect: {} })).rejects.toThrow('inspect must be a function, or an observer');
+  const runtime = await simulateSystem();
+  for (let count = 0; count < 64; count++) watch(runtime);
+  expect(() => watch(runtime)).toThrow('64 inspectors are watching already');
+});
