@@ -18,12 +18,11 @@ export class Monitor {
 
   async overview(): Promise<Overview> {
     const { config } = this.system;
-    const { modules, workers, controllers, connections, budgets } = await this.system.status();
+    const { workers, controllers, connections, budgets } = await this.system.status();
     return {
       name: config.product.name,
       version: VERSION,
       now: Date.now(),
-      modules,
       workers,
       controllers: controllers.map((controller) => this.viewOf(controller)),
       connections: connections.slice(-MAX_CONNECTIONS),

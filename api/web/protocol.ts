@@ -16,7 +16,7 @@ export interface ControllerView extends Pick<Status['controllers'][number], 'num
   readonly calls: readonly { readonly plci: number; readonly state: string }[];
 }
 
-export interface Overview extends Pick<Status, 'modules' | 'workers' | 'connections' | 'budgets'> {
+export interface Overview extends Pick<Status, 'workers' | 'connections' | 'budgets'> {
   readonly name: string;
   readonly version: string;
   /** The server's clock, in milliseconds since 1970. */

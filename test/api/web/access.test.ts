@@ -129,7 +129,8 @@ test('an address or a token that will not do is named, and a later attempt can s
 
 test('closing the runtime closes the server and its WebSockets', async () => {
   const { runtime, send, watch } = await served();
-  await Promise.all([once(await watch(), 'close'), runtime.close()]);
+  const socket = await watch();
+  await Promise.all([once(socket, 'close'), runtime.close()]);
   await expect(send('/healthz')).rejects.toThrow('ECONNREFUSED');
   await expect(runtime.web()).rejects.toThrow('the runtime is closed');
 });

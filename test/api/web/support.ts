@@ -13,7 +13,7 @@ export function clientOf(page) {
   const { hostname, port, host, searchParams } = new URL(page);
   const token = searchParams.get('token');
   const bearer = { authorization: `Bearer ${token}` };
-  const send = async (path, headers = {}, body = undefined) => {
+  const send = async (path, headers = {}, body?) => {
     const method = body === undefined ? 'GET' : 'POST';
     const [response] = await once(request({ hostname, port, path, method, headers }).end(body), 'response');
     return { status: response.statusCode, headers: response.headers, text: await text(response) };
