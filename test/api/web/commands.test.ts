@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { capitan, startCapitan } from '../../support/cli.js';
 import { freePort, scratchFolder } from '../../support/scratch.js';
 import { clientOf, soon } from './support.js';
@@ -38,7 +38,8 @@ test('"capitan web" switches the page on in a daemon that has none', async () =>
 
 test('demo --web keeps calls going, some of which fail, until it is stopped', async () => {
   const demo = startCapitan(['demo', '--web']);
-  await demo.waitFor('Ctrl-C');
+  // It first makes its sites' keys, which can take long.
+  await vi.waitFor(() => expect(demo.stdout).toContain('Ctrl-C'), { timeout: 180_000 });
   const { ask } = clientOf(/http:\S+/.exec(demo.stdout)[0]);
   await soon(async () => {
     const { connections, ended } = await ask('overview');
@@ -47,4 +48,4 @@ test('demo --web keeps calls going, some of which fail, until it is stopped', as
     expect(ended.map(({ end }) => end.cause)).toEqual(expect.arrayContaining(['call-failed', 'authentication-failed']));
   });
   expect(await demo.kill('SIGINT')).toMatchObject({ status: 0, stderr: '' });
-});
+}, 240_000);
