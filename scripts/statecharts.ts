@@ -42,26 +42,44 @@ export function statechartsPage(): string {
 }
 
 function diagram(root: Chart): string[] {
-  const all = flatten(root);
-  // Mermaid takes no dots or hyphens in a state's id.
-  const nameOf = (id: string): string => id.replace(/^#/, '').replace(/\W/g, '_');
-  const inside = ({ states = {}, initial, type }: Chart): string[] =>
-    Object.entries(states).flatMap(([key, state], index) => [
-      ...(type === 'parallel' && index > 0 ? ['--'] : []),
-      ...declare(key, state),
-      ...(key === initial ? [`[*] --> ${nameOf(state.id)}`] : []),
-      ...(state.type === 'final' ? [`${nameOf(state.id)} --> [*]`] : []),
-    ]);
-  const declare = (key: string, state: Chart): string[] => {
-    const head = `state "${key}" as ${nameOf(state.id)}`;
-    return state.states ? [`${head} {`, ...indent(inside(state)), '}'] : [head];
-  };
-  const arrows = all.flatMap((state) =>
-    [...arrowsFrom(state)].map(([target, labels]) => `${nameOf(state.id)} --> ${nameOf(target)}: ${wrap(labels)}`),
+  const arrows = flatten(root).flatMap((state) =>
+    [...arrowsFrom(state)].map(([target, labels]) => {
+      const source = leadsInward(state, target) ? anyStateOf(state) : nameOf(state.id);
+      return `${source} --> ${nameOf(target)}: ${wrap(labels)}`;
+    }),
   );
-  const anyState = arrowsFrom(root).size > 0 ? [`state "any state" as ${nameOf(root.id)}`] : [];
-  const top = root.type === 'parallel' ? declare(root.id, root) : [...inside(root), ...anyState];
-  return ['stateDiagram-v2', ...indent([...top, ...arrows])];
+  const states = root.type === 'parallel' ? declare(root.id, root) : inside(root);
+  return ['stateDiagram-v2', ...indent([...states, ...arrows])];
+}
+
+function declare(key: string, state: Chart): string[] {
+  const head = `state "${key}" as ${nameOf(state.id)}`;
+  return state.states ? [`${head} {`, ...indent(inside(state)), '}'] : [head];
+}
+
+function inside(parent: Chart): string[] {
+  const lines = Object.entries(parent.states ?? {}).flatMap(([key, state], index) => [
+    ...(parent.type === 'parallel' && index > 0 ? ['--'] : []),
+    ...declare(key, state),
+    ...(key === parent.initial ? [`[*] --> ${nameOf(state.id)}`] : []),
+    ...(state.type === 'final' ? [`${nameOf(state.id)} --> [*]`] : []),
+  ]);
+  const needsAnyState = [...arrowsFrom(parent).keys()].some((target) => leadsInward(parent, target));
+  return needsAnyState ? [...lines, `state "any state" as ${anyStateOf(parent)}`] : lines;
+}
+
+/** An arrow from a box to a state inside it would not be read as that. */
+function leadsInward({ id }: Chart, target: string): boolean {
+  return target.startsWith(`#${id}.`);
+}
+
+function anyStateOf({ id }: Chart): string {
+  return `${nameOf(id)}__any`;
+}
+
+/** Mermaid takes no dots or hyphens in a state's id. */
+function nameOf(id: string): string {
+  return id.replace(/^#/, '').replace(/\W/g, '_');
 }
 
 /** The labels, by target. */

@@ -63,6 +63,7 @@ export class CallLog {
     if (!call) return;
     const { facts } = call;
     if (facts.isRecorded) this.showMessage(call, bytes);
+    if (facts.endedAt !== undefined) return;
     // The Info, Reject or Reason of the messages below.
     const outcome = u16le(bytes, HEADER_SIZE);
     if (command === Command.CONNECT) this.followConnect(call, bytes, outcome);
@@ -109,6 +110,10 @@ export class CallLog {
     const call = this.byLink.get(link);
     if (!call) return;
     this.byLink.delete(link);
+    if (end.reason === Reason.OTHER_APPLICATION && call.holders.size > 0) {
+      call.facts.link = undefined;
+      return this.post(call.facts);
+    }
     if (call.facts.plci === 0) for (const [key, each] of this.dialled) if (each === call) this.dialled.delete(key);
     call.holders.clear();
     call.facts.linkEnd = end;
@@ -128,9 +133,8 @@ export class CallLog {
       return call;
     }
     const request = { controller, applId, messageNumber: header.messageNumber(bytes) };
-    if (subcommand === Subcommand.REQ) return this.dial(request);
-    const call = this.dialled.get(keyOf(request));
-    this.dialled.delete(keyOf(request));
+    const call = this.dial(request);
+    if (subcommand === Subcommand.CONF) this.dialled.delete(keyOf(request));
     return call;
   }
 
@@ -149,7 +153,7 @@ export class CallLog {
     }
   }
 
-  /** A request that found the driver's queue full comes again. */
+  /** The same for a request that is tried again, and a new one for each CONF if several share a number. */
   private dial(request: Dialling): Call {
     const call = this.dialled.get(keyOf(request)) ?? this.begin(request.controller, 0);
     call.holders.add(request.applId);

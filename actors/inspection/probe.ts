@@ -42,12 +42,12 @@ export class Probe {
       this.follow(actor);
       this.note(this.describe(actor));
     };
-    this.report(true).catch(() => {});
+    void this.report(true);
   }
 
   private close(): void {
     this.context.stage.onStart = undefined;
-    if (this.news.length > 0) this.report(false).catch(() => {});
+    if (this.news.length > 0) void this.report(false);
     for (const actor of this.followed.keys()) this.leave(actor);
     this.nccis.clear();
   }
@@ -80,7 +80,7 @@ export class Probe {
   private note(news: ActorFacts | ActorStep): void {
     if (this.news.length < NEWS_LIMIT) this.news.push({ ...news, time: Date.now() });
     else this.lost++;
-    if (!this.isReporting) this.keepReporting().catch(() => {});
+    if (!this.isReporting) void this.keepReporting();
   }
 
   private async keepReporting(): Promise<void> {
@@ -98,7 +98,7 @@ export class Probe {
     this.news = [];
     this.lost = 0;
     const living = (): ActorFacts[] => stage.actors.map((actor) => this.describe(actor));
-    return Promise.all([
+    return Promise.allSettled([
       inspector.news(mesh.thread, news),
       withCensus && inspector.census(mesh.thread, living(), lost),
     ]);

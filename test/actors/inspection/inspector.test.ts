@@ -113,7 +113,8 @@ test('10,000 actors that come and go leave nothing behind for a viewer that neve
   viewer.isOpen = true;
   // Each has started, and has been sent and has handled two events.
   await eventually(() => expect(viewer.lost).toBe(50_000));
-  expect(viewer.events.map(({ name }) => name).sort()).toEqual((await runtime.status()).actors);
+  expect(viewer.names()).toEqual((await runtime.status()).actors);
+  expect(viewer.events).toHaveLength(viewer.living.size);
 });
 
 test('a thread keeps a limited backlog of news, and makes up for the rest with a census', async () => {

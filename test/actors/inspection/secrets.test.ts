@@ -31,7 +31,7 @@ function observe(runtime) {
 function spellings(secret) {
   const bytes = Buffer.from(secret);
   const head = bytes.subarray(0, 9);
-  const indexed = JSON.stringify({ ...head }).slice(0, -1);
+  const indexed = JSON.stringify(new Uint8Array(head)).slice(0, -1);
   return [...['latin1', 'hex', 'base64'].map((encoding) => head.toString(encoding)), head.join(), indexed];
 }
 
