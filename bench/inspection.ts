@@ -10,7 +10,7 @@ import type { Row } from './row.js';
 
 const AT_ONCE = 10;
 const ROUNDS = 15;
-const CALLS = { warmUp: 1000, round: 200, heap: 10_000 } as const;
+const CALLS = { warmUp: 500, round: 100, heap: 10_000 } as const;
 const HOOKS = ['message', 'frame', 'linkBegan', 'linkEnded'] as const;
 
 /** Changes the system, and returns what undoes that. */
