@@ -1,5 +1,6 @@
 import type { Capi } from '../actors/capi/capi.js';
 import type { TraceOptions } from '../actors/capi/trace.js';
+import type { Inspect } from '../actors/inspection/stand-ins.js';
 import type { Tunnels } from '../actors/ipsec/tunnels.js';
 import type { LogRecord } from '../actors/log.js';
 import type { KeyAccess } from '../actors/providers/key-store.js';
@@ -13,6 +14,7 @@ import type { Clock, LogLevel } from '../machines/stage.js';
 import type { Providers } from './providers.js';
 import type { Call } from './streams/call.js';
 import type { DialOptions, Listener, ListenOptions, OfferHandler } from './streams/calls.js';
+import type { WebUrls } from './web/web.js';
 
 export interface RuntimeOptions {
   /** By default one for each processor, up to 4. With 0, everything runs on the calling thread. */
@@ -28,12 +30,18 @@ export interface RuntimeOptions {
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
   readonly fritzbox?: string;
   readonly rcapi?: string;
+  /** Where to serve the admin page, the inspector's WebSocket and the metrics. `runtime.web()` gives their URLs. */
+  readonly http?: string;
+  /** The token that guards them. By default it is random. */
+  readonly httpToken?: string;
   /** What opens the key store that the product's `keyStore` names. */
   readonly keys?: KeyAccess;
   /** By default `warn`. */
   readonly logLevel?: LogLevel;
   /** By default, records go to standard error as lines. */
   readonly log?: (record: LogRecord) => void;
+  /** As XState's option of that name, for the actors of every thread. It sees states and event types, never data. */
+  readonly inspect?: Inspect;
   /** A simulated clock for tests. It needs `workers: 0`. */
   readonly clock?: Clock;
 }
@@ -52,7 +60,7 @@ export interface MainCapi extends Capi {
   reset(controller: number): Promise<void>;
   /** Runs a module that exports a `Program` on a worker, by default the first, and again if that restarts. */
   spawn(module: string | URL, options?: { worker?: number; data?: unknown }): Promise<{ stop(): Promise<void> }>;
-  /** Reports each message as a line, until the returned function is called. */
+  /** Reports each CAPI message and PPP packet as a line, until the returned function is called. */
   trace(options: TraceOptions, onLine: (line: string) => void): () => void;
 }
 
@@ -67,6 +75,8 @@ export interface Runtime {
   /** Takes calls, ahead of the PPP router. Of several listeners that match a call, the oldest gets it. */
   listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener>;
   status(): Promise<Status>;
+  /** The web server's URLs. If there is none yet, it starts: at `address`, or else on a free loopback port. */
+  web(address?: string): Promise<WebUrls>;
   /** Ends every call, worker and socket. Nothing keeps the process alive afterwards. */
   close(): Promise<void>;
 }

@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Accounting } from '../actors/accounting/accounting.js';
 import { deferred } from '../actors/deferred.js';
+import { sinkFor } from '../actors/inspection/stand-ins.js';
 import { createLog, formatRecord, LOG_LEVELS, type LogRecord } from '../actors/log.js';
 import { MODULES, type Module } from '../actors/modules.js';
 import { between, checkOptions, FUNCTION, OBJECT, oneOf, type Rule, type Rules, TEXT } from '../actors/options.js';
@@ -19,6 +20,7 @@ import { OwnProviders } from './providers.js';
 import { serveRemoteCapi } from './remote-capi/server.js';
 import type { MainCapi, Runtime, RuntimeOptions } from './runtime.js';
 import { Calls } from './streams/calls.js';
+import { TOKEN, Web } from './web/web.js';
 
 /** What the daemon decides beyond `RuntimeOptions`. */
 interface DaemonOptions {
@@ -45,10 +47,16 @@ const RULES: Rules<RuntimeOptions> = {
   ],
   fritzbox: ADDRESS,
   rcapi: ADDRESS,
+  http: ['HOST:PORT or PORT', ADDRESS[1]],
+  httpToken: TOKEN,
   keys: OBJECT,
   logLevel: oneOf(LOG_LEVELS),
   log: FUNCTION,
   clock: OBJECT,
+  inspect: [
+    'a function, or an observer with a next method',
+    (value) => typeof value === 'function' || typeof Object(value).next === 'function',
+  ],
 };
 
 /** Starts the workers and the configured controllers, and resolves once they take calls. */
@@ -63,11 +71,13 @@ export async function start(
   const settings = settingsOf(options);
   const { stateDir, redis } = options;
   const log = createLog(settings.logLevel, settings.log);
+  const web = new Web(options.httpToken);
   const parts: Part[] = [];
   let system: System | undefined;
   let closed: Promise<void> | undefined;
   const closeAll = async (): Promise<void> => {
-    // The system goes first, so that the others see their calls end.
+    await web.close();
+    // The system goes before the other parts, so that they see their calls end.
     await system?.close();
     for (const part of parts.reverse()) await part.close();
   };
@@ -76,7 +86,7 @@ export async function start(
     const folder = stateDir === undefined ? join(tmpdir(), `capitan-${randomUUID()}`) : resolve(stateDir);
     // Without a state folder, one is made only if a provider registers, for its socket.
     if (stateDir === undefined) parts.push({ close: () => rm(folder, { recursive: true, force: true }) });
-    else parts.push(await serveControl(folder, log, started.promise));
+    else parts.push(await serveControl(folder, log, started.promise, web));
     const config = await openDatabase({ stateDir, redis, warn: (message, fields) => log('warn', message, fields) });
     parts.push(config);
     if (options.config) await config.import(options.config);
@@ -91,6 +101,7 @@ export async function start(
 
     const { keys = {} } = options;
     system = new System({ ...settings, stage, config, accounting, folder, keys, modules: daemon.modules ?? MODULES });
+    if (options.inspect) system.inspection.watch({}, sinkFor(options.inspect));
     const calls = new Calls(system.host);
     const providers = new OwnProviders(folder, log);
     parts.push(providers, calls.client);
@@ -100,6 +111,7 @@ export async function start(
       const address = options[protocol];
       if (address) parts.push(await serveRemoteCapi(protocol, address, system.host.capi, system.host.stage));
     }
+    if (options.http) await web.open(system, options.http);
     started.resolve(system);
     const whileOpen: Guard = async (work) => {
       if (closed) throw new Error('the runtime is closed');
@@ -114,6 +126,7 @@ export async function start(
       dial: (dialOptions) => whileOpen(() => calls.dial(dialOptions)),
       listen: (listenOptions, onOffer) => whileOpen(() => calls.listen(listenOptions, onOffer)),
       status: system.status.bind(system),
+      web: web.open.bind(web, system),
       close: () => (closed ??= closeAll()),
     };
     return { runtime, system };
@@ -157,7 +170,11 @@ function mainCapi({ host, registry, programs, tracer }: System, workers: number,
     spawn: async (module, { worker = Math.min(workers, 1), data } = {}) => ({
       stop: await whileOpen(() => programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data)),
     }),
-    trace: (options, onLine) => tracer.start(options, onLine),
+    trace: (options, onLine) =>
+      tracer.start(options, ({ text }) => {
+        onLine(text);
+        return true;
+      }),
   };
 }
 

@@ -5,6 +5,7 @@ import { print, table } from '../api/cli/output.js';
 import { benchConfig } from './config.js';
 import { benchData } from './data.js';
 import { benchForwarding } from './forwarding.js';
+import { benchInspection } from './inspection.js';
 import { benchLink } from './link.js';
 import type { Row } from './row.js';
 import { benchTwofish } from './twofish.js';
@@ -15,6 +16,7 @@ const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
   twofish: benchTwofish,
   link: benchLink,
   forwarding: benchForwarding,
+  inspection: benchInspection,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -1,13 +1,11 @@
 import type { Command } from 'commander';
-import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Counters } from '../../actors/capi/counters.js';
-import type { TraceOptions } from '../../actors/capi/trace.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
-import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
-import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
-import { print, report, table } from './output.js';
+import { CONTROL, CONTROL_SOCKET } from '../control/protocol.js';
+import { examples, jsonOption, stateDirOption } from './options.js';
+import { report, table } from './output.js';
 import { describeTunnel, TUNNEL_HEADS, tunnelRow } from './tunnels.js';
 
 interface Options {
@@ -72,22 +70,28 @@ export function addSteering(program: Command): void {
       );
     });
 
-  add('trace', 'print CAPI messages as they pass', 'capitan trace', 'capitan trace --controller 2 --full --data')
-    .option('--controller <n>', 'only this controller', wholeNumber(1, MAX_CONTROLLERS))
-    .option('--full', 'show parameters')
-    .option('--data', 'show DATA_B3 messages too, without their payload')
-    .action(({ controller, full, data, ...options }: Options & TraceOptions) =>
-      withDaemon(options, async (daemon) => {
-        process.stdout.on('error', () => daemon.close());
-        daemon.services.provide(TRACE_READER, { line: (text) => print(`${new Date().toISOString()} ${text}`) });
-        await daemon.ask(CONTROL).trace({ controller, full, data });
-        process.stderr.write('tracing; Ctrl-C stops\n');
-        await daemon.closed;
-      }),
-    );
+  add(
+    'web',
+    "print the admin page's URL; a daemon that has no web server starts one",
+    'capitan web',
+    'capitan web --http 8080',
+  )
+    .option('--http <host:port>', 'where a new server listens (default: a free loopback port)')
+    .addOption(jsonOption())
+    .action(async (options: Options & { http?: string }) => {
+      const urls = await withDaemon(options, (daemon) => daemon.ask(CONTROL).web(options.http));
+      report(options.json, urls, [
+        `admin page: ${urls.page}`,
+        `inspector: ${urls.inspector}`,
+        `metrics: ${urls.metrics}`,
+      ]);
+    });
 }
 
-async function withDaemon<Result>({ stateDir }: Options, use: (daemon: LocalPeer) => Promise<Result>): Promise<Result> {
+export async function withDaemon<Result>(
+  { stateDir }: Options,
+  use: (daemon: LocalPeer) => Promise<Result>,
+): Promise<Result> {
   const daemon = await connectLocally(stateDir, CONTROL_SOCKET, () => {});
   if (!daemon)
     throw new Error(`no daemon is running in ${stateDir}; start one with "capitan serve", or give its --state-dir`);

@@ -1,11 +1,12 @@
 // What other processes ask of a running runtime, over the socket in its state folder.
 
-import type { TraceOptions } from '../../actors/capi/trace.js';
+import type { ReaderOptions, TraceEntry } from '../../actors/capi/trace.js';
 import type { Tunnel } from '../../actors/ipsec/tunnels.js';
 import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Service } from '../../actors/threads/rpc.js';
+import type { WebUrls } from '../web/web.js';
 
 export const CONTROL_SOCKET = 'runtime';
 
@@ -36,8 +37,10 @@ export const CONTROL: Service<{
   /** Undefined if no IPsec peer has this name. */
   dialTunnel(peer: string): Promise<Tunnel | undefined>;
   hangUpTunnels(peerOrUser: string): Promise<Tunnel[]>;
-  /** Sends lines to the client's TRACE_READER until it goes. */
-  trace(options: TraceOptions): Promise<void>;
+  /** Starts the web server, unless it runs. */
+  web(address: string | undefined): Promise<WebUrls>;
+  /** Sends entries to the client's TRACE_READER until it goes. */
+  trace(options: ReaderOptions): Promise<void>;
 }> = { name: 'control' };
 
-export const TRACE_READER: Service<{ line(text: string): void }> = { name: 'trace' };
+export const TRACE_READER: Service<{ entry(entry: TraceEntry): void }> = { name: 'trace' };

@@ -74,6 +74,10 @@ export class Cast {
     for (const actor of this.living) if (actor.getSnapshot().status === 'active') actor.send({ type: 'end' });
   }
 
+  witness(direction: 'sent' | 'received', protocol: number, packet: ControlPacket): void {
+    this.stage.onPacket?.(this.address, direction, protocol, packet);
+  }
+
   debug(message: string, fields: LogFields): void {
     this.stage.log('debug', message, { link: this.address, ...fields });
   }

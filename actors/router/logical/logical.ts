@@ -63,6 +63,7 @@ export class Logical implements ConnectionDuties {
   /** Since when packets have passed on its present lines. */
   private upSince: number | undefined;
   private isPlacing = false;
+  private unitsOfEndedCalls = 0;
   /** A packet began to wait while a line was there, or on its way. */
   private lateDemand: string | undefined;
   private readonly startedAt = Date.now();
@@ -113,6 +114,7 @@ export class Logical implements ConnectionDuties {
       wokenBy,
       bytesSent,
       bytesReceived,
+      chargeUnits: [...this.calls].reduce((sum, { meter }) => sum + meter.units, this.unitsOfEndedCalls),
     };
   }
 
@@ -201,7 +203,7 @@ export class Logical implements ConnectionDuties {
   }
 
   callEnded(call: Call, end: ConnectionEnd): void {
-    this.calls.delete(call);
+    if (this.calls.delete(call)) this.unitsOfEndedCalls += call.meter.units;
     if (call.units) this.bundle?.callEnded(call, end);
     if (![...this.calls].some(({ isJoined }) => isJoined)) this.loseBundle();
     if (call.units || call.status.direction === 'incoming') this.checkLines(end);
