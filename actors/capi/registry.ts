@@ -70,15 +70,17 @@ export class Registry {
       const known = [...this.drivers.keys()].join(', ');
       throw new Error(`no driver is named ${JSON.stringify(card.driver)}; there are ${known}`);
     }
-    const { number, thread } = this.claim(
+    const claimed = this.claim(
       { thread: this.place(card), driver: card.driver, recipe: { source, card } },
       card.number,
     );
+    const { number, thread } = claimed;
     try {
       await this.context.mesh.ask(thread, CONTROLLERS).open(number, source, card, false);
       return number;
     } catch (error) {
-      await this.detach(number).catch(() => {});
+      // If it has been detached meanwhile, the number may be another controller's.
+      if (this.attachments.get(number) === claimed) await this.detach(number).catch(() => {});
       throw new Error(`controller ${number}: ${errorText(error)}`, { cause: error });
     }
   }

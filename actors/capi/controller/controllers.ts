@@ -13,11 +13,19 @@ const neighbourTag = (epoch: number, to: number, from: number): number => ((epoc
 /** The controllers that one thread hosts. */
 export class Controllers {
   private readonly hosted = new Map<number, Controller>();
+  /** Those whose driver is still being loaded. */
+  private readonly awaited = new Map<number, Card>();
 
   constructor(private readonly context: ThreadContext) {
     const { mesh, directory, board } = context;
     mesh.services.provide(CONTROLLERS, {
-      open: async (number, source, card, persists) => this.open(number, await sourceOf(source, card), persists),
+      open: async (number, module, card, persists) => {
+        this.awaited.set(number, card);
+        const source = await sourceOf(module, card);
+        if (this.awaited.get(number) !== card) throw new Error('it was detached');
+        this.awaited.delete(number);
+        await this.open(number, source, persists);
+      },
       reconfigure: (number, card) => directory.publish(this.get(number).reconfigure(card)),
       drain: (number) => this.get(number).drain(),
       close: (number) => directory.publish(this.close(number)),
@@ -56,6 +64,7 @@ export class Controllers {
   private async close(number: number): Promise<void> {
     const controller = this.hosted.get(number);
     this.hosted.delete(number);
+    this.awaited.delete(number);
     this.context.dispatcher.controllers.delete(number);
     await controller?.detach();
   }
