@@ -25,9 +25,9 @@ export class SimulatedClock {
   }
 
   /** As `advance`, but lets promises and queued messages run before each deadline and after the last. */
-  async run(milliseconds = 0) {
+  async run(milliseconds = 0, untilQuiet = settle) {
     const end = this.#time + milliseconds;
-    do await settle();
+    do await untilQuiet();
     while (this.#fireNext(end));
   }
 
