@@ -21,7 +21,9 @@ const MAC_HASHES = new Map<string, 'sha1' | 'sha256' | 'sha384' | 'sha512'>([
 ]);
 
 const ITERATIONS = 600_000;
-const MAX_MAC_ITERATIONS = 1_000_000;
+/** A file says how long its passphrase is to be hashed, and the thread does nothing else meanwhile. */
+const MAX_PKCS12_ITERATIONS = 1_000_000;
+const MAX_KEY_ITERATIONS = 10_000_000;
 /** OpenSSL reads no more. */
 const MAX_PASSPHRASE_BYTES = 1023;
 
@@ -31,6 +33,8 @@ interface PasswordCiphers {
 }
 
 export function readPrivateKey({ label, der, headers }: Block, passphrase = ''): KeyObject {
+  if (label.startsWith('ENCRYPTED'))
+    checkIterations(Asn1.parse(der, { parseAllBytes: false }).at(0), MAX_KEY_ITERATIONS);
   try {
     return createPrivateKey({ key: toPem(label, der, headers), passphrase });
   } catch {
@@ -76,11 +80,19 @@ export function unpackPkcs12({ file, der }: Block, passphrase = ''): Block[] {
   });
 }
 
+/** Each scheme has its count in another place, but none has any larger integer among its parameters. */
+function checkIterations(parameters: Asn1, most: number): void {
+  if (parameters.tag === Tag.integer && parameters.number > most) {
+    throw new Error(`it asks for more than ${most} iterations`);
+  }
+  for (const child of parameters.children) checkIterations(child, most);
+}
+
 function hasGoodMac(macData: Asn1, safes: Uint8Array, passphrase: string): boolean {
   const { md, pkcs12, util } = forge();
   const hash = MAC_HASHES.get(macData.at(0).at(0).at(0).oid);
   const iterations = Number(macData.children[2]?.number ?? 1);
-  if (!hash || iterations > MAX_MAC_ITERATIONS) throw new Error('its kind of MAC is not supported');
+  if (!hash || iterations > MAX_PKCS12_ITERATIONS) throw new Error('its kind of MAC is not supported');
   const digest = md[hash].create();
   const salt = util.createBuffer(toLatin1(macData.at(1).content));
   const macKeyId = 3;
@@ -91,6 +103,7 @@ function hasGoodMac(macData: Asn1, safes: Uint8Array, passphrase: string): boole
 function decryptSafe(contentInfo: Asn1, passphrase: string): Asn1 {
   const { pki, util } = forge();
   const [scheme, parameters] = [contentInfo.at(1).at(0).oid, contentInfo.at(1).at(1)];
+  checkIterations(parameters, MAX_PKCS12_ITERATIONS);
   // PBES2 takes the password's UTF-8 bytes; the older schemes and the MAC take its characters.
   const password = scheme === PBES2 ? toLatin1(Buffer.from(passphrase)) : passphrase;
   try {
