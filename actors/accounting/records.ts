@@ -96,13 +96,14 @@ export async function readRecords(folder: string): Promise<{ records: CallRecord
     });
   const texts = await Promise.all([PREVIOUS, CURRENT].map(read));
   const lines = texts.flatMap((text) => text.split('\n')).filter((line) => line !== '');
-  const records = lines.map(parse).filter(isRecord);
+  const records = lines.flatMap((line) => parseRecord(line) ?? []);
   return { records, skipped: lines.length - records.length };
 }
 
-function parse(line: string): unknown {
+export function parseRecord(line: string): CallRecord | undefined {
   try {
-    return JSON.parse(line);
+    const data: unknown = JSON.parse(line);
+    return isRecord(data) ? data : undefined;
   } catch {
     return undefined;
   }

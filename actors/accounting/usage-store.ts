@@ -19,18 +19,27 @@ export interface UsageStore {
   flush(): Promise<void>;
 }
 
+/** The hosts that draw on the same budgets. */
+export interface OtherHosts {
+  /** What each of them has used, as last heard. */
+  readonly usage: readonly SavedUsage[];
+  on(event: 'change', listener: () => void): unknown;
+  /** A store that also tells them what this host has used. */
+  beside(file: UsageStore | undefined): UsageStore;
+}
+
 /** Fails if the file is there but cannot be used: to start afresh would hand out the budgets a second time. */
 export async function openUsageFile(folder: string, log: Log): Promise<UsageStore> {
   const path = join(folder, 'budgets.json');
   const found = await readFile(path, 'utf8')
-    .then(decode)
+    .then(decodeUsage)
     .catch((error: unknown) => {
       if (hasCode(error, 'ENOENT')) return undefined;
       const problem = error instanceof SyntaxError ? 'it is damaged' : errorText(error);
       throw new Error(`${path}: ${problem}; restore it, or remove it to begin every budget anew`);
     });
   let latest = found;
-  const writer = new Writer(path, () => replaceFile(path, `${JSON.stringify({ format: FORMAT, ...latest })}\n`), log);
+  const writer = new Writer(path, () => replaceFile(path, `${encodeUsage(latest)}\n`), log);
   return {
     found,
     save(usage) {
@@ -41,7 +50,11 @@ export async function openUsageFile(folder: string, log: Log): Promise<UsageStor
   };
 }
 
-function decode(text: string): SavedUsage {
+export function encodeUsage(usage: SavedUsage | undefined): string {
+  return JSON.stringify({ format: FORMAT, ...usage });
+}
+
+export function decodeUsage(text: string): SavedUsage {
   const data: unknown = JSON.parse(text);
   const { format, ...usage } = isMap(data) ? data : {};
   if (isAmount(format) && format > FORMAT) {

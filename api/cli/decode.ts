@@ -24,7 +24,7 @@ export function addDecode(program: Command): void {
     });
 }
 
-function parseHex(input: string): Uint8Array {
+export function parseHex(input: string): Uint8Array {
   const words = input.split(/[\s:,]+/).map((word) => word.replace(/^0x/i, ''));
   const wrong = words.find((word) => !/^([0-9a-f]{2})*$/i.test(word));
   if (wrong !== undefined) throw new Error(`expected pairs of hex digits, not ${JSON.stringify(wrong.slice(0, 80))}`);

@@ -82,7 +82,7 @@ export function buildRevocationList(
 }
 
 /** Undefined if it is another issuer's. Throws if it is malformed, forged, or only a part of the whole. */
-function readRevocationList(der: Uint8Array, centre: Certificate): RevocationList | undefined {
+export function readRevocationList(der: Uint8Array, centre: Certificate): RevocationList | undefined {
   const { signed, body } = readSigned(der);
   const [, issuer, entries] = body.children.filter(({ tag }) => tag === Tag.sequence);
   const [thisUpdate, nextUpdate] = body.children.filter(({ isTime }) => isTime).map(({ date }) => date);

@@ -1,0 +1,8 @@
+// Every parser of Capitan's own. A new one is a row in one of these files, or in a file of its own that is added here.
+import { CAPI } from './capi.js';
+import { FILES } from './files.js';
+import type { Parser } from './fuzzer.js';
+import { LINES } from './lines.js';
+import { NETWORK } from './network.js';
+
+export const PARSERS: Record<string, Parser> = { ...CAPI, ...LINES, ...NETWORK, ...FILES };
