@@ -67,6 +67,13 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     for (const signature of await signing) expect(await peer.verify('CN=a', 'dsa', DATA, signature)).toBe(true);
   });
 
+  test('256 operations wait for a card', async () => {
+    const card = await open((await cardAndPeer()).a.token());
+    const outcomes = await Promise.allSettled(Array.from({ length: 257 }, () => card.sign('dsa', DATA)));
+    expect(outcomes.findIndex(({ status }) => status === 'rejected')).toBe(256);
+    expect(outcomes[256].reason.message).toContain('256 operations are waiting');
+  });
+
   test('makes the same trust decision as the key store', async () => {
     const { pki, a, b } = await cardAndPeer();
     const card = await open({ ...a.token(), groups: ['sales'] });

@@ -161,3 +161,14 @@ test('a second call does not disturb the first, and is offered if it still rings
   await after(300, call.hangUp());
   expect(offered).toMatchObject([{ callingNumber: '400' }]);
 });
+
+test('of the calls that an adapter reports, the last 8 are known', async () => {
+  const { exchange, adapter, run, after, dial, offers } = await ready();
+  const offered = await offers();
+  exchange.phone('200');
+  const call = await dial('200');
+  adapter.say(...Array.from({ length: 8 }, (_, index) => `RING,NMBR=30${index};${11 + index}`));
+  await run(1000);
+  await after(300, call.hangUp());
+  expect(offered[0]).toMatchObject({ callingNumber: '301' });
+});
