@@ -22,7 +22,7 @@ export class Cards {
   /** Fails if a controller cannot be attached. Later failures are logged, and tried again at the next change. */
   async start(): Promise<void> {
     this.config.on('change', this.onChange);
-    const results = await Promise.allSettled(this.config.list('controllers').map(({ number }) => this.align(number)));
+    const results = await Promise.allSettled(this.config.controllers.map(({ number }) => this.align(number)));
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
@@ -33,7 +33,7 @@ export class Cards {
 
   private readonly onChange = (changes: readonly ConfigChange[]): void => {
     if (!changes.some(({ type }) => type === 'controllers')) return;
-    const configured = this.config.list('controllers').map(({ number }) => number);
+    const configured = this.config.controllers.map(({ number }) => number);
     for (const controller of new Set([...this.attached.keys(), ...configured])) {
       this.align(controller).catch((error: unknown) => {
         if (!this.isClosed) this.log('error', 'controller not changed', { controller, error: errorText(error) });
@@ -54,7 +54,7 @@ export class Cards {
   /** Whether there was anything to do. */
   private async step(number: number): Promise<boolean> {
     const { registry, attached } = this;
-    const [present, wanted] = [attached.get(number), this.config.get('controllers', number)];
+    const [present, wanted] = [attached.get(number), this.config.controller(number)];
     if (isDeepStrictEqual(forDriver(present), forDriver(wanted))) return false;
     if (wanted && !present) {
       await registry.addCard(wanted);
@@ -71,7 +71,7 @@ export class Cards {
   }
 }
 
-/** Without the attribute that only the router reads. */
+/** Without the attributes that mean nothing to a driver. */
 function forDriver(card: ConfiguredCard | undefined): object | undefined {
-  return card && { ...card, id: 0, ignoreIncomingCalls: false };
+  return card && { ...card, id: 0, hostName: '', ignoreIncomingCalls: false };
 }

@@ -8,6 +8,7 @@ import { Registry } from './capi/registry.js';
 import { APPLICATIONS, type ApplicationStatus, CONTROLLERS, type ControllerStatus } from './capi/services.js';
 import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
+import type { Cluster, HostStatus } from './cluster/cluster.js';
 import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
 import { LOG, type LogRecord } from './log.js';
@@ -33,6 +34,7 @@ export interface SystemOptions {
   readonly keys: KeyAccess;
   readonly stage: Stage;
   readonly accounting: Accounting;
+  readonly cluster?: Cluster;
   readonly logLevel: LogLevel;
   readonly log: (record: LogRecord) => void;
 }
@@ -47,6 +49,8 @@ export interface Status {
   readonly connections: Connection[];
   readonly forwarding: PlaneStatus;
   readonly budgets: Budget[];
+  /** Where the command lists the connections of several hosts. */
+  readonly hosts?: HostStatus[];
   /** The address of every living actor. */
   readonly actors: string[];
 }
@@ -54,6 +58,7 @@ export interface Status {
 /** The main thread: a host like any other, and beside it the registry, the router and the workers' supervisor. */
 export class System {
   readonly config: ConfigDatabase;
+  readonly cluster: Cluster | undefined;
   readonly host: Host;
   readonly registry: Registry;
   readonly router: PppRouter;
@@ -71,11 +76,12 @@ export class System {
     const [mesh, board] = [new Mesh(MAIN_THREAD, log), new Board()];
     mesh.services.provide(LOG, { write: options.log });
     this.config = config;
+    this.cluster = options.cluster;
     this.accounting = accounting;
     this.host = new Host(stage, mesh, board, folder);
     this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
-    this.router = new PppRouter(this.host, config, this.modules, accounting);
+    this.router = new PppRouter(this.host, config, this.modules, accounting, this.cluster);
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
     const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };
@@ -92,6 +98,7 @@ export class System {
   /** `drivers` are the URLs of users' driver modules. */
   async start(drivers: readonly string[]): Promise<void> {
     const { mesh } = this.host;
+    this.cluster?.serve(this);
     await this.pool?.start();
     await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
     for (const module of drivers) await this.registry.registerDriver(module);
@@ -99,6 +106,16 @@ export class System {
     await this.router.start();
     await this.cards.start();
     this.router.connectPermanent();
+  }
+
+  /** Takes and places no more calls. Resolves when the last has ended, or after `grace` milliseconds. */
+  async drain(grace: number): Promise<void> {
+    const { registry } = this;
+    this.cards.close();
+    this.router.stopCalls();
+    // A controller whose worker has died has no calls.
+    const idle = Promise.allSettled(registry.attached.map(({ number }) => registry.hostOf(number).drain(number)));
+    await within(this.host.stage.clock, grace, 'draining', idle).catch(() => {});
   }
 
   async status(): Promise<Status> {

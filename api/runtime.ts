@@ -22,6 +22,8 @@ export interface RuntimeOptions {
   readonly stateDir?: string;
   /** The URL of the Redis that holds the configuration. */
   readonly redis?: string;
+  /** Which of several hosts this is. Named hosts on one Redis share addresses, budgets and login limits. */
+  readonly hostName?: string;
   /** Driver modules, as paths or URLs, to register before the configured controllers are attached. */
   readonly drivers?: readonly (string | URL)[];
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
@@ -65,6 +67,8 @@ export interface Runtime {
   /** Takes calls, ahead of the PPP router. Of several listeners that match a call, the oldest gets it. */
   listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener>;
   status(): Promise<Status>;
+  /** Takes and places no more calls, for good. Resolves when the last has ended, or after so many seconds. */
+  drain(graceSeconds: number): Promise<void>;
   /** Ends every call, worker and socket. Nothing keeps the process alive afterwards. */
   close(): Promise<void>;
 }

@@ -33,12 +33,15 @@ interface Part {
 
 type Guard = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
+export const MAX_GRACE_SECONDS = 86_400;
+
 const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => ['string', 'number'].includes(typeof value)];
 const RULES: Rules<RuntimeOptions> = {
   workers: between(0, MAX_WORKERS),
   config: ['an object; readConfigFile makes one from a file', OBJECT[1]],
   stateDir: TEXT,
   redis: TEXT,
+  hostName: TEXT,
   drivers: [
     'a list of paths or URLs',
     (value) => Array.isArray(value) && value.every((module) => typeof module === 'string' || module instanceof URL),
@@ -61,7 +64,7 @@ export async function start(
   daemon: DaemonOptions,
 ): Promise<{ runtime: Runtime; system: System }> {
   const settings = settingsOf(options);
-  const { stateDir, redis } = options;
+  const { stateDir, redis, hostName } = options;
   const log = createLog(settings.logLevel, settings.log);
   const parts: Part[] = [];
   let system: System | undefined;
@@ -77,20 +80,37 @@ export async function start(
     // Without a state folder, one is made only if a provider registers, for its socket.
     if (stateDir === undefined) parts.push({ close: () => rm(folder, { recursive: true, force: true }) });
     else parts.push(await serveControl(folder, log, started.promise));
-    const config = await openDatabase({ stateDir, redis, warn: (message, fields) => log('warn', message, fields) });
+    const config = await openDatabase({
+      stateDir,
+      redis,
+      hostName,
+      warn: (message, fields) => log('warn', message, fields),
+    });
     parts.push(config);
     if (options.config) await config.import(options.config);
     await daemon.prepare?.(config);
 
     const stage = new Stage(settings.clock, log);
+    const cluster = config.redis && (await (await import('../actors/cluster/cluster.js')).Cluster.open(config, stage));
+    if (cluster) parts.push(cluster);
     const accounting = await Accounting.open(config, stage, {
       folder: stateDir && folder,
       now: wallClock(options.clock),
+      others: cluster?.usage,
     });
     parts.push(accounting);
 
     const { keys = {} } = options;
-    system = new System({ ...settings, stage, config, accounting, folder, keys, modules: daemon.modules ?? MODULES });
+    system = new System({
+      ...settings,
+      stage,
+      config,
+      accounting,
+      cluster,
+      folder,
+      keys,
+      modules: daemon.modules ?? MODULES,
+    });
     const calls = new Calls(system.host);
     const providers = new OwnProviders(folder, log);
     parts.push(providers, calls.client);
@@ -113,6 +133,7 @@ export async function start(
       dial: (dialOptions) => whileOpen(() => calls.dial(dialOptions)),
       listen: (listenOptions, onOffer) => whileOpen(() => calls.listen(listenOptions, onOffer)),
       status: system.status.bind(system),
+      drain: draining(system, whileOpen),
       close: () => (closed ??= closeAll()),
     };
     return { runtime, system };
@@ -158,6 +179,14 @@ function mainCapi({ host, registry, programs, tracer }: System, workers: number,
     }),
     trace: (options, onLine) => tracer.start(options, onLine),
   };
+}
+
+function draining(system: System, whileOpen: Guard): Runtime['drain'] {
+  return (graceSeconds) =>
+    whileOpen(() => {
+      checkOptions('drain', { graceSeconds: graceSeconds ?? null }, { graceSeconds: between(0, MAX_GRACE_SECONDS) });
+      return system.drain(graceSeconds * 1000);
+    });
 }
 
 function moduleUrl(module: string | URL): string {

@@ -8,8 +8,9 @@ import { checkUnlocked } from './locks.js';
 import { ConfigReader, type ConfigView } from './reader.js';
 import { beganAgain, restoration } from './recovery.js';
 import { keyOf } from './schema/objects.js';
-import type { ConfigDocument, Key, ObjectType } from './schema.js';
-import { openStore, type StoreOptions } from './store/open.js';
+import type { ConfigDocument, ConfigObject, Key, ObjectType } from './schema.js';
+import { type OpenedStore, openStore, type StoreOptions } from './store/open.js';
+import type { RedisAddress } from './store/redis-url.js';
 import {
   atStore,
   type ConfigLock,
@@ -53,12 +54,14 @@ export interface Config extends ConfigView {
 
 /** Opens the configuration in Redis, else in the state folder, else in memory only. */
 export async function openDatabase(options: StoreOptions): Promise<ConfigDatabase> {
-  const { store, stored } = await openStore(options);
-  return new ConfigDatabase(store, stored, options.warn);
+  return new ConfigDatabase(await openStore(options), options.warn);
 }
 
 /** A copy of the store that follows it. Reads never wait for the store, and go on while it is away. */
 export class ConfigDatabase extends ConfigReader implements Config {
+  /** Which of several hosts this is. */
+  readonly hostName: string | undefined;
+  readonly #redis: RedisAddress | undefined;
   readonly #contents: Contents;
   readonly #store: Store;
   readonly #warn: Warn;
@@ -71,15 +74,33 @@ export class ConfigDatabase extends ConfigReader implements Config {
   #storeIsAway = false;
   #closed: Promise<void> | undefined;
 
-  constructor(store: Store, stored: Update | undefined, warn: Warn) {
+  constructor({ store, stored, redis, hostName }: OpenedStore, warn: Warn) {
     const contents = new Contents();
     super(contents);
+    this.hostName = hostName;
+    this.#redis = redis;
     this.#contents = contents;
     this.#store = store;
     this.#warn = (message, fields) => warn(message, { store: store.location, ...fields });
     if (stored) this.#apply(stored);
     store.watch(() => void this.#follow());
     this.#poll = setInterval(() => void this.#follow(), POLL_MS).unref();
+  }
+
+  /** Where the store is, if it is a Redis. */
+  get redis(): RedisAddress | undefined {
+    return this.#redis;
+  }
+
+  /** This host's controller of that number: its own, or else the one that names no host. */
+  controller(number: number): ConfigObject<'controllers'> | undefined {
+    const own = this.hostName === undefined ? undefined : this.get('controllers', [number, this.hostName]);
+    return own ?? this.get('controllers', number);
+  }
+
+  /** This host's controllers. */
+  get controllers(): ConfigObject<'controllers'>[] {
+    return this.list('controllers').filter(({ id, number }) => this.controller(number)?.id === id);
   }
 
   async transaction<T>(change: (draft: Draft) => T): Promise<T> {

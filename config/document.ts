@@ -2,7 +2,7 @@
 import { type Contents, referencesOf, term } from './contents.js';
 import type { Draft } from './draft.js';
 import { ConfigError, describeObject, type Place, unknownKey } from './errors.js';
-import { keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
+import { keyAttributes, keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
 import { isMap } from './schema/values.js';
 import { type ConfigDocument, isObjectType, type Key, OBJECT_TYPES, type ObjectType, schema } from './schema.js';
 import type { StoredObject } from './store/store.js';
@@ -105,7 +105,7 @@ export class ConfigFile {
 function writtenKey(type: ObjectType, input: Record<string, unknown>): Key | undefined {
   const key = readKey(
     type,
-    schema[type].key.map((name) => input[name]),
+    keyAttributes(type, input).map((name) => input[name]),
   );
   return [key].flat().includes('') ? undefined : key;
 }

@@ -18,6 +18,8 @@ export interface Definition {
   readonly about: string;
   /** The attributes that, together, tell it from the others of its type. */
   readonly key: readonly string[];
+  /** An attribute that is a further part of the key where it is set. */
+  readonly scope?: string;
   readonly attributes: Readonly<Record<string, Attribute>>;
   readonly conflict?: (values: Values) => Conflict | undefined;
 }
@@ -35,6 +37,7 @@ const definitions = {
     nwName: 'Controller',
     about: 'An ISDN card or line.',
     key: ['number'],
+    scope: 'hostName',
     attributes: controller,
   },
   ipPools: {
@@ -162,8 +165,8 @@ export function isObjectType(name: unknown): name is ObjectType {
   return typeof name === 'string' && Object.hasOwn(schema, name);
 }
 
-/** A name or number; for a route or a rule, its two key attributes. */
-export type Key = string | number | readonly string[];
+/** A name or number; for a route or a rule, its two key attributes; for one host's controller, its number and host. */
+export type Key = string | number | readonly (string | number)[];
 
 type AttributesOf<Type extends ObjectType> = (typeof definitions)[Type]['attributes'];
 type ValueOf<A> = A extends { type: ValueType<infer T> } ? T : never;

@@ -30,8 +30,9 @@ function defaultOf({ required, defaultFrom, default: value }: Attribute): string
 }
 
 function section(type: ObjectType): string {
-  const { code, key, attributes } = schema[type];
-  const keys = key.length > 0 ? ` Key: ${key.map((name) => `\`${name}\``).join(' and ')}.` : '';
+  const { code, key, scope, attributes } = schema[type];
+  const scoped = scope ? `, and \`${scope}\` if that is set` : '';
+  const keys = key.length > 0 ? ` Key: ${key.map((name) => `\`${name}\``).join(' and ')}${scoped}.` : '';
   const rows = Object.entries(attributes).map(([name, attribute]) => [
     `\`${name}\``,
     meaning(attribute),

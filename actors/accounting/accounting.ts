@@ -4,7 +4,7 @@ import type { Clock, Stage } from '../../machines/stage.js';
 import type { Payers } from './accounts.js';
 import { BudgetKeeper, type Spender } from './budget-keeper.js';
 import { type CallFacts, type CallOutcome, RecordFile } from './records.js';
-import { openUsageFile } from './usage-store.js';
+import { type OtherHosts, openUsageFile } from './usage-store.js';
 
 export type { CallFacts };
 
@@ -13,6 +13,7 @@ export interface AccountingOptions {
   readonly folder: string | undefined;
   /** The wall clock, in milliseconds since 1970. */
   readonly now: () => number;
+  readonly others?: OtherHosts;
 }
 
 /** Follows one physical call. After `end` it ignores everything. */
@@ -28,10 +29,19 @@ export interface Meter {
 /** Budgets and call records, on the main thread. */
 export class Accounting {
   /** Fails if the stored use of the budgets cannot be read. */
-  static async open(config: ConfigDatabase, stage: Stage, { folder, now }: AccountingOptions): Promise<Accounting> {
-    const store = folder === undefined ? undefined : await openUsageFile(folder, stage.log);
+  static async open(
+    config: ConfigDatabase,
+    stage: Stage,
+    { folder, now, others }: AccountingOptions,
+  ): Promise<Accounting> {
+    const file = folder === undefined ? undefined : await openUsageFile(folder, stage.log);
     const records = folder === undefined ? undefined : new RecordFile(folder, stage.log);
-    return new Accounting(new BudgetKeeper(config, stage, now, store), records, stage.clock, now);
+    return new Accounting(
+      new BudgetKeeper(config, stage, now, others?.beside(file) ?? file, others),
+      records,
+      stage.clock,
+      now,
+    );
   }
 
   private constructor(

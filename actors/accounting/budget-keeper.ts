@@ -1,9 +1,16 @@
 import type { ConfigDatabase } from '../../config/database.js';
-import { type Budget, budgetsOf, isSpent, timeLeft, whySpent } from '../../machines/accounting/budgets.js';
+import {
+  type Account,
+  type Budget,
+  budgetsOf,
+  isSpent,
+  timeLeft,
+  whySpent,
+} from '../../machines/accounting/budgets.js';
 import { type Moment, Usage } from '../../machines/accounting/usage.js';
 import { errorText, type Stage } from '../../machines/stage.js';
-import { type AccountSource, accountsFor, allAccounts, type Payers } from './accounts.js';
-import type { UsageStore } from './usage-store.js';
+import { type AccountSource, accountsFor, allAccounts, isShared, type Payers } from './accounts.js';
+import type { OtherHosts, UsageStore } from './usage-store.js';
 
 /** Milliseconds between saves while a call is up: the most use that a killed process forgets. */
 const SAVE_INTERVAL = 5000;
@@ -29,19 +36,22 @@ export class BudgetKeeper {
     private readonly stage: Stage,
     private readonly wallClock: () => number,
     private readonly store: UsageStore | undefined,
+    private readonly others: OtherHosts | undefined,
   ) {
     this.usage = new Usage(this.moment, config.product.timeZone, store?.found);
     config.on('change', this.reviewSoon);
+    // Without a save, which the other hosts would answer with one of theirs.
+    others?.on('change', () => this.spenders.size > 0 && this.clearSpent(this.advance()));
   }
 
   get status(): Budget[] {
     this.advance();
-    return allAccounts(this.config).flatMap((account) => budgetsOf(account, this.usage));
+    return allAccounts(this.config).flatMap((account) => this.budgetsOf(account));
   }
 
   refusal(payers: Payers): string | undefined {
     this.advance();
-    const budgets = accountsFor(this.config, payers).flatMap((account) => budgetsOf(account(), this.usage));
+    const budgets = accountsFor(this.config, payers).flatMap((account) => this.budgetsOf(account()));
     const spent = budgets.find(isSpent);
     return spent && whySpent(spent);
   }
@@ -92,6 +102,10 @@ export class BudgetKeeper {
     return { steady: this.stage.clock.now(), wall: this.wallClock() };
   }
 
+  private budgetsOf(account: Account): Budget[] {
+    return budgetsOf(account, this.usage, isShared(account.key) ? this.others?.usage : []);
+  }
+
   /** Books the time up to now. Gives the number of connected calls in each account. */
   private advance(): Map<string, number> {
     const lines = new Map<string, number>();
@@ -114,21 +128,26 @@ export class BudgetKeeper {
   private review(): void {
     const lines = this.advance();
     this.store?.save(this.usage.saved);
+    this.reviewIn(this.clearSpent(lines));
+  }
+
+  /** Gives the milliseconds until the next review is due. */
+  private clearSpent(lines: ReadonlyMap<string, number>): number {
     const inUse = new Map([...this.spenders].flatMap(({ accounts }) => [...accounts]));
     const spent = new Map<string, Budget>();
     let delay = SAVE_INTERVAL;
     for (const [key, account] of inUse) {
-      for (const budget of budgetsOf(account(), this.usage)) {
+      for (const budget of this.budgetsOf(account())) {
         const left = timeLeft(budget, lines.get(key) ?? 0);
         if (left === 0) spent.set(key, budget);
         else delay = Math.min(delay, left);
       }
     }
-    this.reviewIn(delay);
     for (const [key, budget] of spent) {
       const drawing = [...this.spenders].filter(({ accounts }) => accounts.has(key));
       for (const spender of drawing) this.clear(spender, whySpent(budget));
     }
+    return delay;
   }
 
   private clear(spender: Spender, why: string): void {

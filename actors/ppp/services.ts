@@ -61,7 +61,7 @@ export const ROUTER: Service<{
   /** For a peer that `isExternal`. */
   verify(link: number, peer: string, proof: Proof): Promise<boolean>;
   /** Asked after each authentication but a re-challenge. An end refuses the link. */
-  join(link: number, applicant: Applicant): Placement | LinkEnd;
+  join(link: number, applicant: Applicant): Placement | LinkEnd | Promise<Placement | LinkEnd>;
   progress(link: number, step: LinkProgress | { step: 'connected' }): void;
   charged(link: number, units: number): void;
   frame(link: number, direction: 'sent' | 'received', frame: Uint8Array): void;

@@ -3,26 +3,44 @@ import type { ConfigObject } from '../../config/schema.js';
 import type { AddressPlan } from '../../machines/ppp/contract.js';
 import { formatAddress, parseAddress } from '../../wire/ip/address.js';
 
+export type Peer = ConfigObject<'users' | 'targets'>;
+export type Pool = ConfigObject<'ipPools'>;
+export type Range = readonly [first: number, last: number];
+
 export function addressOf(text: string | undefined): number | undefined {
   return text === undefined ? undefined : parseAddress(text);
 }
 
+/** What a pool hands out: the addresses before its reserved range, and those after it. */
+export function dynamicRanges(pool: Pool): Range[] {
+  const [first = 1, last = 0, reservedFirst = last + 1, reservedLast = last] = [
+    pool.first,
+    pool.last,
+    pool.reservedFirst,
+    pool.reservedLast,
+  ].map(addressOf);
+  const ranges: Range[] = [
+    [first, Math.min(last, reservedFirst - 1)],
+    [Math.max(first, reservedLast + 1), last],
+  ];
+  return ranges.filter(([from, to]) => from <= to);
+}
+
 /** Decides the addresses of each link, and knows which connection holds which. */
 export class Addresses {
-  private readonly holders = new Map<number, number>();
+  protected readonly holders = new Map<number, number>();
   private readonly held = new Map<number, number>();
 
-  constructor(private readonly config: ConfigDatabase) {}
+  constructor(protected readonly config: ConfigDatabase) {}
 
   /** Throws if the peer can be given no address. */
-  plan(id: number, peer: ConfigObject<'users' | 'targets'>, isCaller: boolean): AddressPlan {
+  plan(id: number, peer: Peer, isCaller: boolean): AddressPlan {
     const { product } = this.config;
     const own = addressOf('localIpAddress' in peer ? peer.localIpAddress : undefined);
     const local = own ?? addressOf(product.ipAddress);
     const dns = [product.primaryDns, product.secondaryDns].flatMap((server) => addressOf(server) ?? []);
-    // Whoever we call names its own address, unless the configuration does.
-    const usesPool = !isCaller || peer.ipPool !== undefined;
-    const remote = addressOf(peer.ipAddress) ?? (usesPool ? this.fromPool(peer.ipPool) : undefined);
+    const remote = addressOf(peer.ipAddress) ?? this.fromPools(this.poolsFor(peer, isCaller));
+    if (remote !== undefined && !this.mayUse(remote)) throw new Error(`${formatAddress(remote)} could not be claimed`);
     if (remote !== undefined && !this.hold(id, remote)) throw new Error(`${formatAddress(remote)} is in use`);
     const localFixed = own !== undefined || (!isCaller && local !== undefined);
     return { local, localFixed, remote, dns, askDns: isCaller };
@@ -30,7 +48,14 @@ export class Addresses {
 
   /** Whether a caller may keep the address that it ended up with: its own choice must be nobody else's. */
   confirm(id: number, address: number): boolean {
-    return this.held.get(id) === address || (!this.isSpokenFor(address) && this.hold(id, address));
+    return (
+      this.held.get(id) === address || (this.mayUse(address) && !this.isSpokenFor(address) && this.hold(id, address))
+    );
+  }
+
+  /** What `confirm` must wait for, if anything. A single host need ask nobody. */
+  claimFirst(_address: number): Promise<unknown> | undefined {
+    return undefined;
   }
 
   release(id: number): void {
@@ -47,33 +72,39 @@ export class Addresses {
     return true;
   }
 
-  private isSpokenFor(address: number): boolean {
+  /** A single host has every address to itself. */
+  protected mayUse(_address: number): boolean {
+    return true;
+  }
+
+  protected isSpokenFor(address: number): boolean {
     if (this.holders.has(address)) return true;
     const text = formatAddress(address);
     return this.config.isStaticAddress(text) || text === this.config.product.ipAddress;
   }
 
-  private fromPool(name: string | undefined): number | undefined {
-    const pools = this.config.list('ipPools').filter((pool) => name === undefined || pool.name === name);
+  protected poolsFor({ ipPool }: Peer, isCaller: boolean): Pool[] {
+    // Whoever we call names its own address, unless the configuration does.
+    if (isCaller && ipPool === undefined) return [];
+    return this.config.list('ipPools').filter(({ name }) => name === (ipPool ?? name));
+  }
+
+  protected firstFree(pool: Pool): number | undefined {
+    for (const address of this.candidates(pool)) if (!this.isSpokenFor(address)) return address;
+    return undefined;
+  }
+
+  protected *candidates(pool: Pool): Iterable<number> {
+    for (const [first, last] of dynamicRanges(pool))
+      for (let address = first; address <= last; address++) yield address;
+  }
+
+  private fromPools(pools: readonly Pool[]): number | undefined {
     for (const pool of pools) {
       const free = this.firstFree(pool);
       if (free !== undefined) return free;
     }
     if (pools.length > 0) throw new Error(`no address is free in ${pools.map((pool) => pool.name).join(', ')}`);
-    return undefined;
-  }
-
-  private firstFree(pool: ConfigObject<'ipPools'>): number | undefined {
-    const [first = 1, last = 0, reservedFirst = 1, reservedLast = 0] = [
-      pool.first,
-      pool.last,
-      pool.reservedFirst,
-      pool.reservedLast,
-    ].map(addressOf);
-    for (let address = first; address <= last; address++) {
-      if (address >= reservedFirst && address <= reservedLast) address = reservedLast;
-      else if (!this.isSpokenFor(address)) return address;
-    }
     return undefined;
   }
 }

@@ -15,6 +15,8 @@ export interface LinkStatus {
 export interface Connection extends LinkStatus {
   /** Unique while the runtime runs. */
   readonly id: number;
+  /** Its host, where the command lists those of several. */
+  readonly host?: string;
   /** `waiting` to redial; `suspended` without a line, but with its address and routes. */
   readonly state: 'connecting' | 'negotiating' | 'waiting' | 'up' | 'suspended' | 'ended';
   /** Milliseconds since 1970. */

@@ -39,8 +39,9 @@ export class Peers {
   get targets(): Targets {
     if (this.knownTargets) return this.knownTargets;
     const all = this.config.list('targets');
+    const here = this.config.hostName;
     return (this.knownTargets = {
-      permanent: all.filter(({ activeMode }) => activeMode === 'permanent'),
+      permanent: all.filter(({ activeMode, hostName = here }) => activeMode === 'permanent' && hostName === here),
       reserving: all.filter(({ reservedChannels }) => reservedChannels > 0),
       oneCallsFromAnyNumber: all.some((target) => target.inboundAuthentication !== 'disabled' && !target.cliSecurity),
     });

@@ -5,10 +5,11 @@ import type { LinkEnd } from '../../machines/ppp/contract.js';
 import { Cause, reasonFor } from '../../wire/capi/info.js';
 import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
+import type { Cluster } from '../cluster/cluster.js';
 import { DataPlane } from '../forwarding/data-plane.js';
 import type { Host } from '../host.js';
 import type { Modules } from '../modules.js';
-import { type ConnectionEnd, LINKS, ROUTER } from '../ppp/services.js';
+import { type ConnectionEnd, LINKS, type Placement, ROUTER } from '../ppp/services.js';
 import { Radius } from '../providers/radius.js';
 import { Lane } from '../threads/mesh.js';
 import type { MethodsOf } from '../threads/rpc.js';
@@ -48,6 +49,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     config: ConfigDatabase,
     private readonly modules: Modules,
     accounting: Accounting,
+    private readonly cluster: Cluster | undefined,
   ) {
     super();
     const { capi, stage, mesh } = host;
@@ -60,7 +62,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     const numbers = new CallerNumbers(config);
     const dialler = new Dialler(capi, config, peers, board, channels, accounting);
     this.admission = new Admission({ capi, config, log: stage.log, peers, numbers, board, channels, waker, open });
-    this.logins = new Logins(stage, peers, numbers, radius);
+    this.logins = new Logins(stage, peers, numbers, radius, cluster?.logins);
     this.radiusSessions = new RadiusSessions(radius, stage.clock);
     this.plane = new DataPlane(config, stage, {
       demand: (to, why) => waker.demand(to, why),
@@ -71,7 +73,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     this.forConnections = {
       context: host,
       plane: this.plane,
-      addresses: new Addresses(config),
+      addresses: cluster?.addresses ?? new Addresses(config),
       bundles: board.bundles,
       isCaptured: () => this.listenerCount('frame') > 0,
       current: (login) => peers.current(login),
@@ -109,7 +111,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   async dial(name: string, { signal }: { signal?: AbortSignal } = {}): Promise<Connection> {
     const target = this.peers.target(name);
     signal?.throwIfAborted();
-    if (this.isClosed) throw new Error('the runtime is closed');
+    if (this.isClosed) throw new Error('the runtime is closed to new calls');
     const [existing] = this.board.of(target);
     const connection = existing ?? this.open(target);
     if (connection.snapshot.state === 'up') return connection.snapshot;
@@ -124,7 +126,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   hangUp(peerOrId: string | number): Promise<Connection[]> {
-    return Promise.all(this.board.named(peerOrId ?? '').map((connection) => connection.hangUp(HUNG_UP)));
+    return this.end(peerOrId ?? '', HUNG_UP);
+  }
+
+  end(peerOrId: string | number, why: LinkEnd): Promise<Connection[]> {
+    return Promise.all(this.board.named(peerOrId).map((connection) => connection.hangUp(why)));
   }
 
   reauthenticate(peer: string): void {
@@ -143,10 +149,15 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     return this.plane.send(packet, id);
   }
 
-  /** Takes no more calls, and ends the connections in order. */
-  async hangUpAll(): Promise<void> {
+  /** Neither answers nor dials any more. */
+  stopCalls(): void {
     this.isClosed = true;
     this.waker.close();
+  }
+
+  /** Takes no more calls, and ends the connections in order. */
+  async hangUpAll(): Promise<void> {
+    this.stopCalls();
     await Promise.all(this.board.named().map((connection) => connection.hangUp(HUNG_UP)));
   }
 
@@ -164,8 +175,13 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       join: (id, applicant) => {
         const call = board.call(id);
         const login = logins.accepted(call, applicant.peer);
-        if (call.status.direction === 'incoming') return admission.join(call, login, applicant);
-        return call.owner.join(call, login, applicant);
+        const isIncoming = call.status.direction === 'incoming';
+        // The call is looked up again, since it may end while an address is claimed.
+        const join = (): Placement | LinkEnd =>
+          isIncoming
+            ? admission.join(board.call(id), login, applicant)
+            : call.owner.join(board.call(id), login, applicant);
+        return this.cluster?.addresses.whenReady(login.object, !isIncoming && login.type === 'targets', join) ?? join();
       },
       progress: (id, step) => {
         const call = board.call(id);
@@ -175,7 +191,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       charged: (id, units) => board.call(id).noteCharge(units),
       frame: (id, direction, frame) => void this.emit('frame', frame, direction, board.call(id).owner.snapshot),
       ended: (id, end, bytes) => this.endCall(board.call(id), end, bytes),
-      up: (bundle, network) => board.bundles.get(bundle)?.up(network),
+      up: (bundle, network) => board.bundles.get(bundle)?.negotiated(network),
       down: (bundle) => board.bundles.get(bundle)?.down(),
       drained: (bundle, bytes) => board.bundles.get(bundle)?.bundle?.drained(bytes),
       dropped: (bundle, dropped) => board.bundles.get(bundle)?.note({ dropped }),
@@ -198,6 +214,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   private report(milestone: Milestone, connection: Logical): void {
     const { login, snapshot } = connection;
     logMilestone(this.host.stage.log, milestone, snapshot);
+    this.cluster?.directory.note(snapshot.id, milestone === 'ended' || milestone === 'merged' ? undefined : snapshot);
     if (milestone === 'up') {
       this.waker.resume(login?.object.id ?? 0);
       this.radiusSessions.up(connection);

@@ -8,6 +8,7 @@ import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
 import { addDemo } from './demo/command.js';
 import { addDevices } from './devices.js';
+import { addHosts } from './hosts.js';
 import { examples } from './options.js';
 import { addPki } from './pki.js';
 import { addServe } from './serve.js';
@@ -21,7 +22,8 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addCalls, addConfig, addPki, addDevices, addDecode]) add(program);
+for (const add of [addDemo, addServe, addSteering, addHosts, addCalls, addConfig, addPki, addDevices, addDecode])
+  add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

@@ -6,15 +6,20 @@ import type { KeyAccess } from '../../actors/providers/key-store.js';
 import { MAX_WORKERS } from '../../actors/threads/pool.js';
 import { readConfigFile } from '../../config/file.js';
 import type { LogLevel } from '../../machines/stage.js';
-import { start } from '../start.js';
+import { MAX_GRACE_SECONDS, start } from '../start.js';
 import { examples, redisOption, replaceOption, stateDirOption, wholeNumber } from './options.js';
 import { print } from './output.js';
+
+/** With the clearing that follows, it fits into the 10 s after which Docker kills a process. */
+const GRACE_SECONDS = 3;
 
 interface ServeOptions {
   readonly config?: string;
   readonly replace?: boolean;
   readonly stateDir: string;
   readonly redis?: string;
+  readonly hostName?: string;
+  readonly graceSeconds: number;
   readonly workers?: number;
   readonly driver?: string[];
   readonly pkcs11Module?: string;
@@ -34,6 +39,13 @@ export function addServe(program: Command): void {
     .addOption(replaceOption())
     .addOption(stateDirOption())
     .addOption(redisOption())
+    .addOption(new Option('--host-name <name>', 'which of several hosts on one Redis this is').env('CAPITAN_HOST_NAME'))
+    .option(
+      '--grace-seconds <n>',
+      'how long SIGTERM lets calls go on',
+      wholeNumber(0, MAX_GRACE_SECONDS),
+      GRACE_SECONDS,
+    )
     .option('--workers <n>', 'worker threads (default: one for each processor, up to 4)', wholeNumber(0, MAX_WORKERS))
     .option('--driver <module>', 'load a driver of your own; may be repeated', (path: string, all?: string[]) => [
       ...(all ?? []),
@@ -57,13 +69,26 @@ async function serve(options: ServeOptions): Promise<void> {
   const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, modules, logLevel } = options;
   if (options.replace && options.config === undefined) throw new Error('--replace needs a file, given with --config');
   const stopped = deferred<string>();
+  const interrupted = deferred();
+  process.once('SIGINT', () => interrupted.resolve());
   // A second signal finds no handler, and ends the process at once.
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopped.resolve(signal));
   const format = options.json ? formatJson : formatRecord;
   const log = (record: LogRecord): void => void process.stderr.write(`${format(record)}\n`);
   const config = options.config === undefined ? undefined : await readConfigFile(options.config);
   const { runtime, system } = await start(
-    { stateDir, redis, workers, drivers, fritzbox, rcapi, logLevel, log, keys: keyAccess(options) },
+    {
+      stateDir,
+      redis,
+      workers,
+      drivers,
+      fritzbox,
+      rcapi,
+      logLevel,
+      log,
+      keys: keyAccess(options),
+      hostName: options.hostName,
+    },
     {
       modules,
       prepare: async (database) => config && database.import(config, { replace: options.replace, obeyLocks: true }),
@@ -73,7 +98,9 @@ async function serve(options: ServeOptions): Promise<void> {
   const say = createLog(logLevel, log);
   if (!runtime.capi.isInstalled()) say('warn', 'no controller is running; a file given with --config can add some');
   print('capitan ready');
-  say('info', 'stopping', { because: await stopped.promise });
+  const because = await stopped.promise;
+  say('info', 'stopping', { because });
+  if (because === 'SIGTERM') await Promise.race([runtime.drain(options.graceSeconds), interrupted.promise]);
   await runtime.close();
 }
 

@@ -5,6 +5,7 @@ import type { TraceOptions } from '../../actors/capi/trace.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
+import { readHostName } from '../../config/store/open.js';
 import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../control/protocol.js';
 import { examples, jsonOption, stateDirOption, wholeNumber } from './options.js';
 import { print, report, table } from './output.js';
@@ -48,17 +49,21 @@ export function addSteering(program: Command): void {
 
   add('hangup', 'end the connections of a user or target', 'capitan hangup office', 'capitan hangup 17')
     .argument('<peer>', "a user's or target's name, or else a connection's id")
+    .option('--host <name>', 'of several hosts, only on this one', readHostName)
     .addOption(jsonOption())
-    .action(async (peer: string, options: Options) => {
+    .action(async (peer: string, { host, ...options }: Options & { host?: string }) => {
       const ended = await withDaemon(options, async (daemon) => {
-        const byName = await daemon.ask(CONTROL).hangUp(peer);
-        return byName.length === 0 && /^\d+$/.test(peer) ? daemon.ask(CONTROL).hangUp(Number(peer)) : byName;
+        const byName = daemon.ask(CONTROL).hangUp(peer, host);
+        if (!/^\d+$/.test(peer)) return byName;
+        // A host that is cut off cannot look for the name elsewhere, but knows its own ids.
+        const named = await byName.catch(() => []);
+        return named.length > 0 ? named : daemon.ask(CONTROL).hangUp(Number(peer), host);
       });
       if (ended.length === 0) throw new Error(`${JSON.stringify(peer)} has no connection`);
       report(
         options.json,
         ended,
-        ended.map(({ id, end }) => `connection ${id} has ended: ${end?.detail}`),
+        ended.map((connection) => `connection ${idOf(connection)} has ended: ${connection.end?.detail}`),
       );
     });
 
@@ -96,6 +101,7 @@ function statusLines({
   connections,
   budgets,
   forwarding,
+  hosts = [],
 }: Status): string[] {
   const traffic = ({ sent, received }: Counters): string[] => [
     `${sent.control}+${sent.data}`,
@@ -104,6 +110,11 @@ function statusLines({
   return [
     `Modules: ${modules.join(', ') || 'none'}`,
     '',
+    ...tableIfAny(
+      'Hosts',
+      ['NAME', 'STATE'],
+      hosts.map(({ name, state }) => [name, state]),
+    ),
     ...table(
       'Workers',
       ['WORKER', 'STATE', 'RESTARTS'],
@@ -146,10 +157,14 @@ function tableIfAny(...[title, head, rows]: Parameters<typeof table>): string[] 
   return rows.length > 0 ? table(title, head, rows) : [];
 }
 
+function idOf({ id, host }: Connection): string {
+  return host ? `${id} on ${host}` : `${id}`;
+}
+
 function connectionRow(connection: Connection): (string | number)[] {
-  const { id, peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
+  const { peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
   return [
-    id,
+    idOf(connection),
     peer,
     direction,
     state,

@@ -31,7 +31,8 @@ export const CONTROL: Service<{
   // These need the admin module.
   /** Called off if the client goes before it is connected. */
   dial(target: string): Promise<Connection>;
-  hangUp(peerOrId: string | number): Promise<Connection[]>;
+  /** A peer's connections on every host, unless one is named. An id is by default this host's. */
+  hangUp(peerOrId: string | number, host?: string): Promise<Connection[]>;
   /** Sends lines to the client's TRACE_READER until it goes. */
   trace(options: TraceOptions): Promise<void>;
 }> = { name: 'control' };

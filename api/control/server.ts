@@ -34,14 +34,31 @@ function serve(client: LocalPeer, started: Promise<System>, startedAt: number): 
   };
   client.services.provide(CONTROL, {
     runInfo: async () => ({ version: VERSION, pid: process.pid, startedAt, modules: (await started).modules.running }),
-    status: async () => (await current()).status(),
+    async status() {
+      const system = await current();
+      const status = await system.status();
+      return system.cluster?.widen(status) ?? status;
+    },
     startModules: async (modules) => (await current()).modules.start(modules),
     stopModules: async (modules) => (await started).modules.stop(modules),
     untilStopped: async (modules) => (await started).modules.untilStopped(modules, signal),
-    reauthenticate: async (peer) => (await current()).router.reauthenticate(peer),
-    rekey: async (peer) => (await current()).router.rekey(peer),
+    async reauthenticate(peer) {
+      const { router, cluster } = await current();
+      router.reauthenticate(peer);
+      await cluster?.relay('reauthenticate', peer);
+    },
+    async rekey(peer) {
+      const { router, cluster } = await current();
+      router.rekey(peer);
+      await cluster?.relay('rekey', peer ?? null);
+    },
     dial: async (target) => (await asAdmin()).router.dial(target, { signal }),
-    hangUp: async (peerOrId) => (await asAdmin()).router.hangUp(peerOrId),
+    async hangUp(peerOrId, host) {
+      const { router, cluster } = await asAdmin();
+      if (cluster) return cluster.hangUp(peerOrId, host);
+      if (host !== undefined) throw new Error('this daemon is not one of several hosts');
+      return router.hangUp(peerOrId);
+    },
     async trace(options) {
       const { tracer } = await asAdmin();
       void client.closed.then(tracer.start(options, (line) => client.hasRoom && client.tell(TRACE_READER).line(line)));

@@ -123,7 +123,10 @@ function functionsOf(client: Client) {
       readBuffer('nMaxSize', nMaxSize)(await config.objects.findTargetName('findNext')),
     ),
     AVMNW_Config_Controller_Create: define((CAPI20Controller: number) =>
-      config.objects.createByKey('controllers', { number: readUnsigned('CAPI20Controller', CAPI20Controller) }),
+      config.objects.createByKey('controllers', {
+        number: readUnsigned('CAPI20Controller', CAPI20Controller),
+        hostName: config.objects.database.hostName,
+      }),
     ),
     AVMNW_Config_Controller_Use: define((CAPI20Controller: number) =>
       config.objects.use(['controllers'], readUnsigned('CAPI20Controller', CAPI20Controller)),

@@ -3,6 +3,7 @@ import {
   address,
   boolean,
   host,
+  hostName,
   integer,
   interfaceName,
   ipv6Address,
@@ -202,6 +203,11 @@ export const target = {
   ),
   isdnNumber: attribute(500, phoneNumber, 'The number to dial.'),
   controller: attribute(200, integer(1, 127), 'The controller to dial on.', { nwName: 'CAPI20Controller' }),
+  hostName: attribute(
+    4000,
+    hostName,
+    'Of several hosts, the one that keeps its address and, if `permanent`, dials it.',
+  ),
   localIpAddress: attribute(501, address, "This host's address on this link."),
   remoteNode: attribute(502, boolean, 'The peer is a single host, not a network.', off),
   alternateIsdnNumber: attribute(503, phoneNumber, 'The number to dial when the first fails.'),
@@ -243,6 +249,11 @@ export const ipPool = {
   last: attribute(701, address, 'The last address to hand out.', required),
   reservedFirst: attribute(702, address, 'The start of the range kept for static addresses, in the pool or beside it.'),
   reservedLast: attribute(703, address, 'The end of that range.'),
+  blockSize: attribute(
+    4001,
+    integer(1, 4096),
+    'How many addresses each of several hosts claims at a time; by default an eighth, up to 32.',
+  ),
 };
 
 export const ipWanRoute = {

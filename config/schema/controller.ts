@@ -6,6 +6,7 @@ import {
   driverName,
   driverOptions,
   endpoint,
+  hostName,
   integer,
   oneOf,
   phoneNumber,
@@ -15,6 +16,7 @@ import {
 
 export const controller = {
   number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
+  hostName: attribute(4000, hostName, 'The host that has it. Unset, every host does that has no other of this number.'),
   driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', {
     default: 'virtual',
     defaultFor: (own: Own) => (own.number === 17 || own.adslController ? 'pppoe' : undefined),

@@ -54,20 +54,38 @@ function missing(type: ObjectType, attribute: string): ConfigError {
   return new ConfigError('invalid', problem, { type, attribute });
 }
 
+export function keyAttributes(type: ObjectType, values: Readonly<Record<string, unknown>>): readonly string[] {
+  const { key, scope } = schema[type];
+  return scope && values[scope] ? [...key, scope] : key;
+}
+
 export function keyOf(type: ObjectType, values: Patch): Key {
-  const parts = schema[type].key.map((name) => {
+  const parts = keyAttributes(type, values).map((name) => {
     const part = values[name];
-    if (typeof part !== 'string' && typeof part !== 'number') throw missing(type, name);
+    if (!isKeyPart(part)) throw missing(type, name);
     return part;
   });
+  return joinKey(type, parts);
+}
+
+function isKeyPart(value: unknown): value is string | number {
+  return typeof value === 'string' || typeof value === 'number';
+}
+
+function joinKey(type: ObjectType, parts: readonly (string | number)[]): Key {
   return parts.length > 1 ? parts.map(String) : (parts[0] ?? type);
 }
 
 /** A key in normal form, so that `030 / 123` finds the number that is stored as `030123`. A bad part is empty. */
 export function readKey(type: ObjectType, key: unknown): Key {
   const parts = [key].flat();
-  const { attributes, key: names } = schema[type];
-  return keyOf(type, Object.fromEntries(names.map((name, at) => [name, attributes[name]?.type.read(parts[at]) ?? ''])));
+  const { attributes, key: required, scope } = schema[type];
+  const names = scope && parts.length > required.length ? [...required, scope] : required;
+  const normal = names.map((name, at) => attributes[name]?.type.read(parts[at]));
+  return joinKey(
+    type,
+    normal.map((part) => (isKeyPart(part) ? part : '')),
+  );
 }
 
 /** Fills in what is unset: from the group's values, then from the schema. */

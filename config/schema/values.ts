@@ -181,6 +181,11 @@ export const host: ValueType<string> = formatted('a host name or an IP address',
   /^\w[\w.-]*$/.test(written) || parseIpv6Address(written) !== undefined ? written : undefined,
 );
 
+export const hostName: ValueType<string> = formatted(
+  "a host's name, up to 63 letters, digits, -, _ and .",
+  (written) => (/^\w[\w.-]{0,62}$/.test(written) ? written.toLowerCase() : undefined),
+);
+
 export const interfaceName: ValueType<string> = formatted(
   "a network interface's name, up to 15 letters, digits, - and _",
   (written) => (/^[a-z][\w-]{0,14}$/i.test(written) ? written : undefined),

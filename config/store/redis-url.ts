@@ -11,6 +11,8 @@ export interface RedisAddress {
   /** The whole URL, with the paths of its files made absolute. */
   url: string;
   prefix: string;
+  /** How many replicas must confirm a host's claim to addresses, if the URL says. */
+  replicas?: number;
   options: RedisOptions;
 }
 
@@ -18,7 +20,7 @@ export interface RedisAddress {
 const SYNTAX =
   /^(?<scheme>rediss?(?:\+sentinel)?|redis\+unix):\/\/(?:(?<username>[^:@/?#]*)(?::(?<password>[^/?#]*))?@)?(?<hosts>[^@/?#]*)(?<path>\/[^@?#]*)?(?:\?(?<query>[^#]*))?$/;
 const TLS_FILES = ['ca', 'cert', 'key'];
-const PARAMETERS = ['prefix', 'db', 'sentinelUsername', 'sentinelPassword', 'servername', ...TLS_FILES];
+const PARAMETERS = ['prefix', 'db', 'replicas', 'sentinelUsername', 'sentinelPassword', 'servername', ...TLS_FILES];
 
 /** See docs/configuration.md for the forms. No error repeats any part of the URL that could be a password. */
 export function parseRedisUrl(url: string): RedisAddress {
@@ -53,11 +55,15 @@ export function parseRedisUrl(url: string): RedisAddress {
   if (!/^\d{1,5}$/.test(database)) throw refusal('expected a number for the database');
   options.db = Number(database);
 
+  const replicas = parameters.get('replicas');
+  if (replicas !== null && !/^\d$/.test(replicas)) throw refusal('expected a number from 0 to 9 for replicas');
+
   const shown = [...parameters].filter(([name]) => name === 'prefix' || name === 'db');
   return {
     location: withQuery(`${scheme}://${hosts}${path}`, new URLSearchParams(shown)),
     url: withQuery(url.replace(/\?.*/s, ''), parameters),
     prefix: parameters.get('prefix') ?? 'capitan:',
+    replicas: replicas === null ? undefined : Number(replicas),
     options,
   };
 }

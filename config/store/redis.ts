@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { Redis, type RedisOptions } from 'ioredis';
-
+import type { Redis } from 'ioredis';
+import { RedisConnection } from './redis-connection.js';
 import { COMMIT, LOCK, READ, UNLOCK } from './redis-scripts.js';
 import type { RedisAddress } from './redis-url.js';
 import {
-  atStore,
   type ConfigLock,
   checkFormat,
   decodeHead,
@@ -18,45 +17,24 @@ import {
   type Warn,
 } from './store.js';
 
-const TIMEOUT_MS = 4000;
-const RECONNECT_MS = 250;
 const LEASE_MS = 30_000;
 const RENEWAL_MS = 1000;
 
-/** Reconnect for ever, but hold no command back and repeat none: a write that has failed must not happen later. */
-const FAIL_FAST = {
-  lazyConnect: true,
-  enableOfflineQueue: false,
-  autoResendUnfulfilledCommands: false,
-  autoResubscribe: false,
-  maxRetriesPerRequest: 0,
-  connectTimeout: TIMEOUT_MS,
-  commandTimeout: TIMEOUT_MS,
-  socketTimeout: TIMEOUT_MS,
-  sentinelCommandTimeout: TIMEOUT_MS / 4,
-  disconnectTimeout: 0,
-  retryStrategy: () => RECONNECT_MS,
-  failoverDetector: true,
-  reconnectOnError: (error) => error.message.startsWith('READONLY'),
-} satisfies RedisOptions;
-
-/** One connection carries commands and notifications, which RESP3 allows. */
 export class RedisStore implements Store {
   readonly location: string;
+  readonly #connection: RedisConnection;
   readonly #redis: Redis;
   readonly #warn: Warn;
   /** The name of the hash, and of the channel on which commits are announced. */
   readonly #key: string;
   /** The channel that shows this connection to be alive. */
   readonly #presence: string;
-  #lastError: string | undefined;
   #renewal: NodeJS.Timeout | undefined;
-  #opened = false;
 
   static async open(address: RedisAddress, warn: Warn): Promise<RedisStore> {
     const store = new RedisStore(address, warn);
     try {
-      await atStore(store.location, () => store.#connect());
+      await store.#connect();
       return store;
     } catch (error) {
       await store.close();
@@ -64,21 +42,18 @@ export class RedisStore implements Store {
     }
   }
 
-  private constructor({ location, prefix, options }: RedisAddress, warn: Warn) {
+  private constructor(address: RedisAddress, warn: Warn) {
+    const { location, prefix } = address;
     this.location = location;
     this.#warn = (message, fields) => warn(message, { store: location, ...fields });
     this.#key = `${prefix}config`;
     this.#presence = `${prefix}client:${randomUUID()}`;
-    const sentinelRetryStrategy = (): number | null => (this.#opened ? RECONNECT_MS : null);
-    this.#redis = new Redis({ ...options, ...FAIL_FAST, sentinelRetryStrategy });
-    this.#redis.on('error', (error) => {
-      // Redis quotes the arguments of a command that it does not know, and those of AUTH are secret.
-      this.#lastError = error.message.replace(/, with args.*/s, '');
-    });
+    this.#connection = new RedisConnection(address);
+    this.#redis = this.#connection.redis;
   }
 
   read(known: Head): Promise<Update | undefined> {
-    return this.#run(async () => {
+    return this.#connection.run(async () => {
       const reply = await this.#redis.eval(READ, 1, this.#key, FORMAT, known.stamp, known.revision);
       if (reply === null) return undefined;
       if (Array.isArray(reply)) return decodeFields(inPairs(reply));
@@ -95,7 +70,7 @@ export class RedisStore implements Store {
       ...deleted.map((id) => [`${id}`, '']),
     ];
     const inputs = [FORMAT, base.head.stamp, JSON.stringify(head), this.#key, JSON.stringify(changes)];
-    return this.#run(async () => (await this.#redis.eval(COMMIT, 1, this.#key, ...inputs)) === 1);
+    return this.#connection.run(async () => (await this.#redis.eval(COMMIT, 1, this.#key, ...inputs)) === 1);
   }
 
   watch(onCommit: () => void): void {
@@ -112,19 +87,13 @@ export class RedisStore implements Store {
   }
 
   async close(): Promise<void> {
-    this.#opened = false;
     if (this.#renewal) await this.#unlock();
-    this.#redis.disconnect();
+    this.#connection.close();
   }
 
   async #connect(): Promise<void> {
-    await this.#redis
-      .connect()
-      .catch((error: unknown) => Promise.reject(this.#lastError ? new Error(this.#lastError) : error));
-    // ioredis only reports a database that it could not select, and goes on in database 0.
-    await this.#redis.select(this.#redis.options.db ?? 0);
-    await this.#subscribe();
-    this.#opened = true;
+    await this.#connection.open();
+    await this.#connection.run(() => this.#subscribe());
     // Hosted services often forbid CONFIG, and then there is no telling.
     const settings = await Promise.all(
       ['save', 'appendonly'].map((name) => this.#redis.config('GET', name).catch(() => [])),
@@ -135,12 +104,11 @@ export class RedisStore implements Store {
   }
 
   async #subscribe(): Promise<void> {
-    this.#lastError = undefined;
     await this.#redis.subscribe(this.#key, this.#presence);
   }
 
   #claimLock(): Promise<boolean> {
-    return this.#run(
+    return this.#connection.run(
       async () => (await this.#redis.eval(LOCK, 1, `${this.#key}:lock`, this.#presence, LEASE_MS)) === 1,
     );
   }
@@ -156,13 +124,6 @@ export class RedisStore implements Store {
     this.#renewal = undefined;
     // If Redis cannot be told, the lease runs out.
     await this.#redis.eval(UNLOCK, 1, `${this.#key}:lock`, this.#presence).catch(() => {});
-  }
-
-  #run<T>(operation: () => Promise<T>): Promise<T> {
-    return atStore(this.location, async () => {
-      if (this.#redis.status === 'ready') return operation();
-      throw new Error(`not connected${this.#lastError ? ` (${this.#lastError})` : ''}`);
-    });
   }
 }
 

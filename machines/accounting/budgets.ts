@@ -1,5 +1,5 @@
 import { PERIODS, type Period } from './periods.js';
-import type { Usage } from './usage.js';
+import type { SavedUsage, Usage } from './usage.js';
 
 const MEASURES = { charges: 'Charges', minutes: 'Minutes', calls: 'Calls' } as const;
 type Measure = keyof typeof MEASURES;
@@ -25,9 +25,9 @@ export interface Budget {
   readonly renewsAt: number;
 }
 
-export function budgetsOf({ key, owner, limits }: Account, usage: Usage): Budget[] {
+export function budgetsOf({ key, owner, limits }: Account, usage: Usage, others: readonly SavedUsage[] = []): Budget[] {
   return PERIODS.flatMap((period) => {
-    const { charges, milliseconds, calls } = usage.of(key, period);
+    const { charges, milliseconds, calls } = usage.withOthers(key, period, others);
     const use = { charges, minutes: milliseconds / MINUTE, calls };
     return (['charges', 'minutes', 'calls'] as const).flatMap((measure) => {
       const limit = limits[`${period}${MEASURES[measure]}`];

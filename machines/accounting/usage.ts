@@ -20,6 +20,10 @@ export interface SavedUsage {
 
 const UNUSED: Use = { charges: 0, milliseconds: 0, calls: 0 };
 
+function sum(use: Use, { charges = 0, milliseconds = 0, calls = 0 }: Partial<Use>): Use {
+  return { charges: use.charges + charges, milliseconds: use.milliseconds + milliseconds, calls: use.calls + calls };
+}
+
 /** A period that is running, and its end by each clock. */
 interface Running {
   readonly end: Moment;
@@ -62,6 +66,12 @@ export class Usage {
     return this.periods[period].accounts.get(account) ?? UNUSED;
   }
 
+  /** With what other hosts have saved, if their period is still running. */
+  withOthers(account: string, period: Period, others: readonly SavedUsage[]): Use {
+    const running = others.map(({ periods }) => periods[period]).filter(({ endsAt }) => endsAt > this.moment.wall);
+    return running.reduce((use, { accounts }) => sum(use, accounts[account] ?? UNUSED), this.of(account, period));
+  }
+
   /** By the wall clock as it was last read. */
   endsAt(period: Period): number {
     const { end } = this.periods[period];
@@ -69,15 +79,7 @@ export class Usage {
   }
 
   add(account: string, more: Partial<Use>, periods: readonly Period[] = PERIODS): void {
-    const { charges = 0, milliseconds = 0, calls = 0 } = more;
-    for (const period of periods) {
-      const use = this.of(account, period);
-      this.periods[period].accounts.set(account, {
-        charges: use.charges + charges,
-        milliseconds: use.milliseconds + milliseconds,
-        calls: use.calls + calls,
-      });
-    }
+    for (const period of periods) this.periods[period].accounts.set(account, sum(this.of(account, period), more));
   }
 
   /** Lets time pass, during which each account in `lines` had that many calls connected. */

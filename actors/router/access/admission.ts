@@ -36,7 +36,7 @@ export class Admission {
   answer(details: CallDetails): LinkOrder | number | undefined {
     const { capi, config, log, peers, numbers, board, waker } = this.parts;
     const { controller } = details;
-    if (config.get('controllers', controller)?.ignoreIncomingCalls) return undefined;
+    if (config.controller(controller)?.ignoreIncomingCalls) return undefined;
     const number = numbers.numberOf(details);
     const owner = numbers.ownerOf(number);
     const reject = (cause: number, why: string): number => {

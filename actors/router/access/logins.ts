@@ -10,16 +10,13 @@ import type { CallerNumbers } from './caller-numbers.js';
 
 /** Answers a link's questions while its peer logs in. */
 export class Logins {
-  private readonly failures: FailedLogins;
-
   constructor(
     private readonly stage: Stage,
     private readonly peers: Peers,
     private readonly numbers: CallerNumbers,
     private readonly radius: Radius,
-  ) {
-    this.failures = new FailedLogins(stage.clock);
-  }
+    private readonly failures = new FailedLogins(stage.clock),
+  ) {}
 
   async findPeer(call: Call, claim: Claim): Promise<Peer | undefined> {
     const { number, controller } = call.status;

@@ -57,6 +57,7 @@ export class Logical implements ConnectionDuties {
   private readonly actor: Actor<typeof connectionMachine>;
   private facts: Partial<Connection> = {};
   private plan: AddressPlan | undefined;
+  private claiming: Promise<unknown> | undefined;
   private isPlacing = false;
   /** A packet began to wait while a line was there, or on its way. */
   private lateDemand: string | undefined;
@@ -198,7 +199,15 @@ export class Logical implements ConnectionDuties {
 
   // Its bundle
 
-  up({ local, remote, dns, encryption, compression, mtu, hasIpv6 }: Network): void {
+  /** An address of the caller's own choice may have to be claimed first. */
+  negotiated(network: Network): void {
+    const claim = this.givesAddress ? this.host.addresses.claimFirst(network.remote) : undefined;
+    this.claiming = claim;
+    if (claim) void claim.then(() => this.claiming === claim && this.up(network));
+    else this.up(network);
+  }
+
+  private up({ local, remote, dns, encryption, compression, mtu, hasIpv6 }: Network): void {
     const { bundle, login, plan, host } = this;
     if (!bundle || !login || !plan || this.hangingUp) return;
     const remoteAddress = formatAddress(remote);
@@ -228,6 +237,7 @@ export class Logical implements ConnectionDuties {
   }
 
   down(): void {
+    this.claiming = undefined;
     if (!this.bundle?.port) return;
     this.bundle.stop();
     this.note({ state: 'negotiating' });

@@ -55,11 +55,15 @@ export class Objects {
     this.#current = undefined;
     await database.sync();
     for (const type of types) {
-      const object = typeof which === 'object' ? database.byId(type, which.id) : database.get(type, which);
+      const object = typeof which === 'object' ? database.byId(type, which.id) : this.#byKey(type, which);
       if (object) this.#current = new CurrentObject(database, type, object.id);
     }
     const key: Key = typeof which === 'object' ? `ID ${which.id}` : which;
     if (!this.#current) throw new NwError(AVMNW_ERROR_NOTFOUND, `${describeObject(types[0], key)}: not found`);
+  }
+
+  #byKey(type: ObjectType, key: string | number): { id: number } | undefined {
+    return type === 'controllers' ? this.database.controller(Number(key)) : this.database.get(type, key);
   }
 
   async create(): Promise<number> {
