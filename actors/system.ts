@@ -8,6 +8,7 @@ import { Registry } from './capi/registry.js';
 import { APPLICATIONS, type ApplicationStatus, CONTROLLERS, type ControllerStatus } from './capi/services.js';
 import { Tracer } from './capi/trace.js';
 import { Cards } from './cards.js';
+import type { Cluster, HostStatus } from './cluster/cluster.js';
 import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
 import { CallBook } from './inspection/call-book.js';
@@ -38,6 +39,7 @@ export interface SystemOptions {
   readonly keys: KeyAccess;
   readonly stage: Stage;
   readonly accounting: Accounting;
+  readonly cluster?: Cluster;
   readonly logLevel: LogLevel;
   readonly log: (record: LogRecord) => void;
 }
@@ -55,6 +57,8 @@ export interface Status {
   /** Absent until IPX is configured. */
   readonly ipx?: IpxStatus;
   readonly budgets: Budget[];
+  /** Where the command lists the connections of several hosts. */
+  readonly hosts?: HostStatus[];
   /** The address of every living actor. */
   readonly actors: string[];
 }
@@ -62,6 +66,7 @@ export interface Status {
 /** The main thread: a host like any other, and beside it the registry, the router and the workers' supervisor. */
 export class System {
   readonly config: ConfigDatabase;
+  readonly cluster: Cluster | undefined;
   readonly host: Host;
   readonly registry: Registry;
   readonly router: PppRouter;
@@ -83,11 +88,12 @@ export class System {
     const [mesh, board] = [new Mesh(MAIN_THREAD, log), new Board()];
     mesh.services.provide(LOG, { write: options.log });
     this.config = config;
+    this.cluster = options.cluster;
     this.accounting = accounting;
     this.host = new Host(stage, mesh, board, folder);
     this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
-    this.router = new PppRouter(this.host, config, this.modules, accounting);
+    this.router = new PppRouter(this.host, config, this.modules, accounting, this.cluster);
     this.tunnels = new TunnelHost({ config, stage, modules: this.modules, folder });
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
@@ -108,6 +114,7 @@ export class System {
   /** `drivers` are the URLs of users' driver modules. */
   async start(drivers: readonly string[]): Promise<void> {
     const { mesh } = this.host;
+    this.cluster?.serve(this);
     await this.pool?.start();
     await Promise.all(mesh.threads.map((thread) => mesh.ask(thread, HOST).start()));
     for (const module of drivers) await this.registry.registerDriver(module);
@@ -116,6 +123,16 @@ export class System {
     await this.cards.start();
     this.router.connectPermanent();
     await this.tunnels.start();
+  }
+
+  /** Takes and places no more calls. Resolves when the last has ended, or after `grace` milliseconds. */
+  async drain(grace: number): Promise<void> {
+    const { registry } = this;
+    this.cards.close();
+    this.router.stopCalls();
+    // A controller whose worker has died has no calls.
+    const idle = Promise.allSettled(registry.attached.map(({ number }) => registry.hostOf(number).drain(number)));
+    await within(this.host.stage.clock, grace, 'draining', idle).catch(() => {});
   }
 
   async status(): Promise<Status> {

@@ -25,6 +25,8 @@ export interface RuntimeOptions {
   readonly stateDir?: string;
   /** The URL of the Redis that holds the configuration. */
   readonly redis?: string;
+  /** Which of several hosts this is. Named hosts on one Redis share addresses, budgets and login limits. */
+  readonly hostName?: string;
   /** Driver modules, as paths or URLs, to register before the configured controllers are attached. */
   readonly drivers?: readonly (string | URL)[];
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
@@ -77,6 +79,8 @@ export interface Runtime {
   status(): Promise<Status>;
   /** The web server's URLs. If there is none yet, it starts: at `address`, or else on a free loopback port. */
   web(address?: string): Promise<WebUrls>;
+  /** Takes and places no more calls, for good. Resolves when the last has ended, or after so many seconds. */
+  drain(graceSeconds: number): Promise<void>;
   /** Ends every call, worker and socket. Nothing keeps the process alive afterwards. */
   close(): Promise<void>;
 }

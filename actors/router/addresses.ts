@@ -3,28 +3,46 @@ import type { ConfigObject } from '../../config/schema.js';
 import type { AddressPlan } from '../../machines/ppp/contract.js';
 import { formatAddress, parseAddress } from '../../wire/ip/address.js';
 
+export type Peer = ConfigObject<'users' | 'targets'>;
+export type Pool = ConfigObject<'ipPools'>;
+export type Range = readonly [first: number, last: number];
+
 export function addressOf(text: string | undefined): number | undefined {
   return text === undefined ? undefined : parseAddress(text);
 }
 
+/** What a pool hands out: the addresses before its reserved range, and those after it. */
+export function dynamicRanges(pool: Pool): Range[] {
+  const [first = 1, last = 0, reservedFirst = last + 1, reservedLast = last] = [
+    pool.first,
+    pool.last,
+    pool.reservedFirst,
+    pool.reservedLast,
+  ].map(addressOf);
+  const ranges: Range[] = [
+    [first, Math.min(last, reservedFirst - 1)],
+    [Math.max(first, reservedLast + 1), last],
+  ];
+  return ranges.filter(([from, to]) => from <= to);
+}
+
 /** Decides the addresses of each link, and knows which connection holds which. */
 export class Addresses {
-  private readonly holders = new Map<number, number>();
+  protected readonly holders = new Map<number, number>();
   private readonly held = new Map<number, number>();
   /** By connection, the address that its peer gave us in place of the product's. */
   private readonly given = new Map<number, number>();
 
-  constructor(private readonly config: ConfigDatabase) {}
+  constructor(protected readonly config: ConfigDatabase) {}
 
   /** A connection keeps the addresses that it has had, as far as the settings allow. Throws if the peer can have none. */
-  plan(id: number, peer: ConfigObject<'users' | 'targets'>, isCaller: boolean): AddressPlan {
+  plan(id: number, peer: Peer, isCaller: boolean): AddressPlan {
     const { product } = this.config;
     const own = addressOf('localIpAddress' in peer ? peer.localIpAddress : undefined);
     const local = own ?? addressOf(product.ipAddress);
     const dns = [product.primaryDns, product.secondaryDns].flatMap((server) => addressOf(server) ?? []);
-    // Whoever we call names its own address, unless the configuration does.
-    const usesPool = !isCaller || peer.ipPool !== undefined;
-    const remote = addressOf(peer.ipAddress) ?? (usesPool ? this.fromPool(id, peer.ipPool) : undefined);
+    const remote = addressOf(peer.ipAddress) ?? this.fromPools(id, this.poolsFor(peer, isCaller));
+    if (remote !== undefined && !this.mayUse(remote)) throw new Error(`${formatAddress(remote)} could not be claimed`);
     if (remote !== undefined && !this.hold(id, remote)) throw new Error(`${formatAddress(remote)} is in use`);
     const localFixed = own !== undefined || (!isCaller && local !== undefined);
     return { local: localFixed ? local : (this.given.get(id) ?? local), localFixed, remote, dns, askDns: isCaller };
@@ -37,7 +55,14 @@ export class Addresses {
 
   /** Whether a caller may keep the address that it ended up with: its own choice must be nobody else's. */
   confirm(id: number, address: number): boolean {
-    return this.held.get(id) === address || (!this.isSpokenFor(id, address) && this.hold(id, address));
+    return (
+      this.held.get(id) === address || (this.mayUse(address) && !this.isSpokenFor(address) && this.hold(id, address))
+    );
+  }
+
+  /** What `confirm` must wait for, if anything. A single host need ask nobody. */
+  claimFirst(_address: number): Promise<unknown> | undefined {
+    return undefined;
   }
 
   release(id: number): void {
@@ -52,46 +77,52 @@ export class Addresses {
   }
 
   private hold(id: number, address: number): boolean {
-    if (this.isAnothers(id, address)) return false;
+    if ((this.holders.get(address) ?? id) !== id) return false;
     this.letGo(id);
     this.holders.set(address, id);
     this.held.set(id, address);
     return true;
   }
 
-  private isAnothers(id: number, address: number): boolean {
-    return (this.holders.get(address) ?? id) !== id;
+  /** A single host has every address to itself. */
+  protected mayUse(_address: number): boolean {
+    return true;
   }
 
-  private isSpokenFor(id: number, address: number): boolean {
-    if (this.isAnothers(id, address)) return true;
+  protected isSpokenFor(address: number): boolean {
+    return this.holders.has(address) || this.isConfigured(address);
+  }
+
+  private isConfigured(address: number): boolean {
     const text = formatAddress(address);
     return this.config.isStaticAddress(text) || text === this.config.product.ipAddress;
   }
 
-  private fromPool(id: number, name: string | undefined): number | undefined {
-    const pools = this.config.list('ipPools').filter((pool) => name === undefined || pool.name === name);
-    const held = this.held.get(id);
-    if (held !== undefined && pools.some((pool) => this.firstFree(id, pool, held) === held)) return held;
-    for (const pool of pools) {
-      const free = this.firstFree(id, pool);
-      if (free !== undefined) return free;
-    }
-    if (pools.length > 0) throw new Error(`no address is free in ${pools.map((pool) => pool.name).join(', ')}`);
+  protected poolsFor({ ipPool }: Peer, isCaller: boolean): Pool[] {
+    // Whoever we call names its own address, unless the configuration does.
+    if (isCaller && ipPool === undefined) return [];
+    return this.config.list('ipPools').filter(({ name }) => name === (ipPool ?? name));
+  }
+
+  protected firstFree(pool: Pool): number | undefined {
+    for (const address of this.candidates(pool)) if (!this.isSpokenFor(address)) return address;
     return undefined;
   }
 
-  private firstFree(id: number, pool: ConfigObject<'ipPools'>, from = 0): number | undefined {
-    const [first = 1, last = 0, reservedFirst = 1, reservedLast = 0] = [
-      pool.first,
-      pool.last,
-      pool.reservedFirst,
-      pool.reservedLast,
-    ].map(addressOf);
-    for (let address = Math.max(first, from); address <= last; address++) {
-      if (address >= reservedFirst && address <= reservedLast) address = reservedLast;
-      else if (!this.isSpokenFor(id, address)) return address;
+  protected *candidates(pool: Pool): Iterable<number> {
+    for (const [first, last] of dynamicRanges(pool))
+      for (let address = first; address <= last; address++) yield address;
+  }
+
+  private fromPools(id: number, pools: readonly Pool[]): number | undefined {
+    const held = this.held.get(id) ?? -1;
+    const isPooled = pools.flatMap(dynamicRanges).some(([first, last]) => first <= held && held <= last);
+    if (isPooled && !this.isConfigured(held)) return held;
+    for (const pool of pools) {
+      const free = this.firstFree(pool);
+      if (free !== undefined) return free;
     }
+    if (pools.length > 0) throw new Error(`no address is free in ${pools.map((pool) => pool.name).join(', ')}`);
     return undefined;
   }
 }

@@ -8,6 +8,7 @@ import { addConfig } from './config.js';
 import { addDecode } from './decode.js';
 import { addDemo } from './demo/command.js';
 import { addDevices } from './devices.js';
+import { addHosts } from './hosts.js';
 import { examples } from './options.js';
 import { addPki } from './pki.js';
 import { addServe } from './serve.js';
@@ -22,7 +23,18 @@ const program = new Command('capitan')
     'after',
     examples('capitan demo', 'capitan serve --config capitan.yaml', 'capitan status', 'capitan help serve'),
   );
-for (const add of [addDemo, addServe, addSteering, addTrace, addCalls, addConfig, addPki, addDevices, addDecode])
+for (const add of [
+  addDemo,
+  addServe,
+  addSteering,
+  addTrace,
+  addHosts,
+  addCalls,
+  addConfig,
+  addPki,
+  addDevices,
+  addDecode,
+])
   add(program);
 
 // A reader that has seen enough, such as `head`, is no failure, and must not stop a daemon.

@@ -6,15 +6,20 @@ import type { KeyAccess } from '../../actors/providers/key-store.js';
 import { MAX_WORKERS } from '../../actors/threads/pool.js';
 import { readConfigFile } from '../../config/file.js';
 import type { LogLevel } from '../../machines/stage.js';
-import { start } from '../start.js';
+import { MAX_GRACE_SECONDS, start } from '../start.js';
 import { examples, redisOption, replaceOption, stateDirOption, wholeNumber } from './options.js';
 import { print } from './output.js';
+
+/** With the clearing that follows, it fits into the 10 s after which Docker kills a process. */
+const GRACE_SECONDS = 3;
 
 interface ServeOptions {
   readonly config?: string;
   readonly replace?: boolean;
   readonly stateDir: string;
   readonly redis?: string;
+  readonly hostName?: string;
+  readonly graceSeconds: number;
   readonly workers?: number;
   readonly driver?: string[];
   readonly pkcs11Module?: string;
@@ -36,6 +41,13 @@ export function addServe(program: Command): void {
     .addOption(replaceOption())
     .addOption(stateDirOption())
     .addOption(redisOption())
+    .addOption(new Option('--host-name <name>', 'which of several hosts on one Redis this is').env('CAPITAN_HOST_NAME'))
+    .option(
+      '--grace-seconds <n>',
+      'how long SIGTERM lets calls go on',
+      wholeNumber(0, MAX_GRACE_SECONDS),
+      GRACE_SECONDS,
+    )
     .option('--workers <n>', 'worker threads (default: one for each processor, up to 4)', wholeNumber(0, MAX_WORKERS))
     .option('--driver <module>', 'load a driver of your own; may be repeated', (path: string, all?: string[]) => [
       ...(all ?? []),
@@ -61,6 +73,8 @@ async function serve(options: ServeOptions): Promise<void> {
   const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, http, modules, logLevel } = options;
   if (options.replace && options.config === undefined) throw new Error('--replace needs a file, given with --config');
   const stopped = deferred<string>();
+  const interrupted = deferred();
+  process.once('SIGINT', () => interrupted.resolve());
   // A second signal finds no handler, and ends the process at once.
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopped.resolve(signal));
   const format = options.json ? formatJson : formatRecord;
@@ -68,7 +82,20 @@ async function serve(options: ServeOptions): Promise<void> {
   const config = options.config === undefined ? undefined : await readConfigFile(options.config);
   const httpToken = process.env.CAPITAN_HTTP_TOKEN || undefined;
   const { runtime, system } = await start(
-    { stateDir, redis, workers, drivers, fritzbox, rcapi, http, httpToken, logLevel, log, keys: keyAccess(options) },
+    {
+      stateDir,
+      redis,
+      hostName: options.hostName,
+      workers,
+      drivers,
+      fritzbox,
+      rcapi,
+      http,
+      httpToken,
+      logLevel,
+      log,
+      keys: keyAccess(options),
+    },
     {
       modules,
       prepare: async (database) => config && database.import(config, { replace: options.replace, obeyLocks: true }),
@@ -82,7 +109,9 @@ async function serve(options: ServeOptions): Promise<void> {
   print('capitan ready');
   // Without workers or ports, nothing else would keep the process alive.
   const keepAlive = setInterval(() => {}, 60_000);
-  say('info', 'stopping', { because: await stopped.promise });
+  const because = await stopped.promise;
+  say('info', 'stopping', { because });
+  if (because === 'SIGTERM') await Promise.race([runtime.drain(options.graceSeconds), interrupted.promise]);
   clearInterval(keepAlive);
   await runtime.close();
 }

@@ -3,6 +3,7 @@ import type { Counters } from '../../actors/capi/counters.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
+import { readHostName } from '../../config/store/open.js';
 import { CONTROL, CONTROL_SOCKET } from '../control/protocol.js';
 import { examples, jsonOption, stateDirOption } from './options.js';
 import { report, table } from './output.js';
@@ -53,20 +54,25 @@ export function addSteering(program: Command): void {
     'capitan hangup 17',
   )
     .argument('<peer>', "its name, or else a connection's id")
+    .option('--host <name>', 'of several hosts, only on this one', readHostName)
     .addOption(jsonOption())
-    .action(async (peer: string, options: Options) => {
+    .action(async (peer: string, { host, ...options }: Options & { host?: string }) => {
       const tunnels = await withDaemon(options, (daemon) => daemon.ask(CONTROL).hangUpTunnels(peer));
       const ended = await withDaemon(options, async (daemon) => {
-        const byName = await daemon.ask(CONTROL).hangUp(peer);
-        return byName.length + tunnels.length === 0 && /^\d+$/.test(peer)
-          ? daemon.ask(CONTROL).hangUp(Number(peer))
-          : byName;
+        const byName = daemon.ask(CONTROL).hangUp(peer, host);
+        if (tunnels.length > 0 || !/^\d+$/.test(peer)) return byName;
+        // A host that is cut off cannot look for the name elsewhere, but knows its own ids.
+        const named = await byName.catch(() => []);
+        return named.length > 0 ? named : daemon.ask(CONTROL).hangUp(Number(peer), host);
       });
       if (ended.length + tunnels.length === 0) throw new Error(`${JSON.stringify(peer)} has no connection`);
       report(
         options.json,
         [...ended, ...tunnels],
-        [...ended.map(({ id, end }) => `connection ${id} has ended: ${end?.detail}`), ...tunnels.map(describeTunnel)],
+        [
+          ...ended.map((each) => `connection ${idOf(each)} has ended: ${each.end?.detail}`),
+          ...tunnels.map(describeTunnel),
+        ],
       );
     });
 
@@ -111,6 +117,7 @@ function statusLines({
   tunnels,
   budgets,
   forwarding,
+  hosts = [],
 }: Status): string[] {
   const traffic = ({ sent, received }: Counters): string[] => [
     `${sent.control}+${sent.data}`,
@@ -119,6 +126,11 @@ function statusLines({
   return [
     `Modules: ${modules.join(', ') || 'none'}`,
     '',
+    ...tableIfAny(
+      'Hosts',
+      ['NAME', 'STATE'],
+      hosts.map(({ name, state }) => [name, state]),
+    ),
     ...table(
       'Workers',
       ['WORKER', 'STATE', 'RESTARTS'],
@@ -162,10 +174,14 @@ function tableIfAny(...[title, head, rows]: Parameters<typeof table>): string[] 
   return rows.length > 0 ? table(title, head, rows) : [];
 }
 
+function idOf({ id, host }: Connection): string {
+  return host ? `${id} on ${host}` : `${id}`;
+}
+
 function connectionRow(connection: Connection): (string | number)[] {
-  const { id, peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
+  const { peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
   return [
-    id,
+    idOf(connection),
     peer,
     direction,
     state,

@@ -54,10 +54,10 @@ function titleOf({ type, values }: StoredObject): string {
   return [keyOf(type, values)].flat().join(' · ');
 }
 
-function fieldOf(config: ConfigDatabase, name: string, { type, about, required, storedOnly }: Attribute): Field {
+function fieldOf(config: ConfigDatabase, name: string, { type, about, required }: Attribute): Field {
   return {
     name,
-    about: storedOnly ? `${about} It has no effect on calls.` : about,
+    about,
     expected: type.expected,
     kind: type.secret ? 'secret' : type === driverOptions ? 'map' : type === paragraph ? 'paragraph' : 'text',
     isRequired: required === true,

@@ -62,6 +62,7 @@ export class Logical implements ConnectionDuties {
   private facts: Partial<Connection> = {};
   /** Since when packets have passed on its present lines. */
   private upSince: number | undefined;
+  private claiming: Promise<unknown> | undefined;
   private isPlacing = false;
   private unitsOfEndedCalls = 0;
   /** A packet began to wait while a line was there, or on its way. */
@@ -211,7 +212,16 @@ export class Logical implements ConnectionDuties {
 
   // Its bundle
 
-  up(network: Network): void {
+  /** An address of the caller's own choice may have to be claimed first. */
+  negotiated(network: Network): void {
+    const { remote } = network;
+    const claim = this.givesAddress && remote !== undefined ? this.host.addresses.claimFirst(remote) : undefined;
+    this.claiming = claim;
+    if (claim) void claim.then(() => this.claiming === claim && this.up(network));
+    else this.up(network);
+  }
+
+  private up(network: Network): void {
     const { local, remote, dns, encryption, compression, mtu, hasIpv6 } = network;
     const { bundle, login, host } = this;
     if (!bundle || !login || [...this.calls].every(({ isClearing }) => isClearing)) return;
@@ -241,6 +251,7 @@ export class Logical implements ConnectionDuties {
   }
 
   down(): void {
+    this.claiming = undefined;
     if (!this.bundle?.port) return;
     this.bundle.stop();
     this.note({ state: 'negotiating' });
