@@ -9,9 +9,11 @@ import { start } from '../api/start.js';
 import type { Row } from './row.js';
 
 const AT_ONCE = 10;
-const ROUNDS = 15;
-const CALLS = { warmUp: 500, round: 100, heap: 10_000 } as const;
+const ROUNDS = 40;
+const CALLS = { warmUp: 500, round: 30, heap: 10_000 } as const;
 const HOOKS = ['message', 'frame', 'linkBegan', 'linkEnded'] as const;
+
+type Place = (calls: number) => Promise<void>;
 
 /** Changes the system, and returns what undoes that. */
 type Mode = (system: System) => () => void;
@@ -54,43 +56,41 @@ export async function benchInspection(): Promise<Row[]> {
   };
   try {
     await place(CALLS.warmUp);
-    return [...(await rateRows(system, place)), await heapRow(system, place)];
+    const rows: Row[] = [];
+    for (const mode of ['no viewer', 'history on', 'a viewer'] as const) rows.push(await rateRow(system, place, mode));
+    return [...rows, await heapRow(system, place)];
   } finally {
     await runtime.close();
   }
 }
 
-/** By the process's own processor time, and in turns, so that a busy machine favours no mode. */
-async function rateRows(system: System, place: (calls: number) => Promise<void>): Promise<Row[]> {
-  const modes = Object.entries<Mode>(MODES).map(([name, enter]) => ({ name, enter, rates: [] as number[] }));
+/** By the process's own processor time, in turns with the baseline, so that a busy machine favours neither. */
+async function rateRow(system: System, place: Place, name: keyof typeof MODES): Promise<Row> {
+  const spent = { [name]: 0, 'no hooks': 0 };
+  const pair = [name, 'no hooks'] as const;
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { enter, rates } of round % 2 ? modes.toReversed() : modes) {
-      const leave = enter(system);
+    for (const mode of round % 2 ? pair.toReversed() : pair) {
+      const leave = MODES[mode](system);
       const before = process.cpuUsage();
       await place(CALLS.round);
-      const spent = process.cpuUsage(before);
-      rates.push((CALLS.round * 1e6) / (spent.user + spent.system));
+      const { user, system: kernel } = process.cpuUsage(before);
+      spent[mode] = (spent[mode] ?? 0) + user + kernel;
       leave();
     }
   }
-  const [bare, ...others] = modes.map(({ name, rates }) => {
-    return { name, rate: rates.toSorted((a, b) => a - b)[ROUNDS >> 1] ?? 0 };
-  });
-  const baseline = bare?.rate ?? 0;
-  return others.map(({ name, rate }) => {
-    const [ratio, hasGoal] = [rate / baseline, name === 'no viewer'];
-    return {
-      name: `PPP calls, ${name}`,
-      value: `${Math.round(rate)} calls/s`,
-      baseline: `${Math.round(baseline)} calls/s`,
-      ratio,
-      target: hasGoal ? 'at least 0.95' : 'none',
-      met: !hasGoal || ratio >= 0.95,
-    };
-  });
+  const [rate = 0, baseline = 0] = pair.map((mode) => (ROUNDS * CALLS.round * 1e6) / (spent[mode] ?? 0));
+  const hasGoal = name === 'no viewer';
+  return {
+    name: `PPP calls, ${name}`,
+    value: `${Math.round(rate)} calls/s`,
+    baseline: `${Math.round(baseline)} calls/s`,
+    ratio: rate / baseline,
+    target: hasGoal ? 'at least 0.95' : 'none',
+    met: !hasGoal || rate / baseline >= 0.95,
+  };
 }
 
-async function heapRow(system: System, place: (calls: number) => Promise<void>): Promise<Row> {
+async function heapRow(system: System, place: Place): Promise<Row> {
   setFlagsFromString('--expose-gc');
   const collect: () => void = runInNewContext('gc');
   const heapAfter = async (calls: number): Promise<number> => {
