@@ -30,8 +30,8 @@ const UNPRINTABLE = /[^\t -~\x80-\xff]/;
 const REQUEST_LINE = /^(?<method>[\w.!%*+`'~-]+) (?<uri>\S+) SIP\/2\.0$/;
 const STATUS_LINE = /^SIP\/2\.0 (?<status>[1-6]\d\d)(?: (?<phrase>.*))?$/;
 const HEADER_LINE = /^(?<name>[\w.!%*+`'~-]+)[ \t]*:(?<value>.*)$/;
-/** Up to a comma that is outside quotes and angle brackets. */
-const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"|<[^<>]*>|[^,"<])+/g;
+/** Up to a comma that is outside quotes and angle brackets. To retry an unclosed quote would take quadratic time. */
+const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|<[^<>]*>|[^,"<])+/g;
 
 const COMPACT_NAMES = new Map([
   ['c', 'Content-Type'],

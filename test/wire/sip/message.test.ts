@@ -71,3 +71,8 @@ test('what no table has, and a Reason that is no cause', () => {
   expect(causeIn({ method: 'BYE', headers: [['Reason', 'Q.850;cause=300']] })).toBe(16);
   expect(causeIn({ method: 'CANCEL', headers: [['Reason', 'SIP;cause=100']] })).toBe(16);
 });
+
+test('a quote that is never closed takes the rest of its list, in one pass', () => {
+  const rest = '"b, \\"c, \\"d';
+  expect(listOf({ headers: [['Contact', `a, ${rest}`]] }, 'Contact')).toEqual(['a', rest]);
+});
