@@ -69,7 +69,7 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
 
   test('256 operations wait for a card', async () => {
     const card = await open((await cardAndPeer()).a.token());
-    const outcomes = await Promise.allSettled(Array.from({ length: 257 }, () => card.sign('dsa', DATA)));
+    const outcomes = await Promise.allSettled(Array.from({ length: 257 }, async () => card.sign('dsa', DATA)));
     expect(outcomes.findIndex(({ status }) => status === 'rejected')).toBe(256);
     expect(outcomes[256].reason.message).toContain('256 operations are waiting');
   });

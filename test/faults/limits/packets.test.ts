@@ -119,6 +119,6 @@ test('a RADIUS reply has 4096 bytes, and 8 of its classes are kept', () => {
     const attributes = [...Array(15).fill(255), last].flatMap((length) => [...attribute(length)]);
     return decodeReply(answer(request, 5, 'secret', { attributes, macSecret: null }), request, 'secret');
   };
-  expect(verdictOf({ ...decode(251), code: 2 }).class).toHaveLength(8);
+  expect(verdictOf({ code: 2, attributes: decode(251).attributes }).class).toHaveLength(8);
   expect(decode(252)).toMatchObject({ message: 'its length is wrong' });
 });

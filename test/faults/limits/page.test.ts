@@ -82,7 +82,9 @@ test('every constant that is named MAX_… or …_LIMIT is on the page, unless i
     names.split(' ').map((name) => `${file} ${name}`),
   );
   const found = SOURCE_FOLDERS.flatMap((folder) =>
-    readdirSync(new URL(`../../../${folder}`, import.meta.url), { recursive: true }).map((name) => `${folder}/${name}`),
+    readdirSync(new URL(`../../../${folder}`, import.meta.url), { recursive: true, encoding: 'utf8' }).map(
+      (name) => `${folder}/${name}`,
+    ),
   )
     .filter((file) => file.endsWith('.ts'))
     .flatMap((file) =>

@@ -8,7 +8,7 @@ export interface Parser {
   /** Valid inputs. Text is taken as UTF-8. */
   samples(): (Uint8Array | string)[];
   /** Gives something truthy that is no Error if it took the input. */
-  parse?(bytes: Uint8Array): unknown;
+  parse?: (bytes: Uint8Array) => unknown;
   /** In place of `parse`, for one with state: makes a new one. That gives an Error once its stream is beyond repair. */
   open?(): (bytes: Uint8Array) => unknown;
   /** Whether an exception is how it refuses. By default, none is. */

@@ -16,7 +16,7 @@ if (!Number.isInteger(first) || Number.isNaN(share)) throw new Error('--seconds,
 
 /** A flood takes as long as hundreds of rounds. */
 const ROUNDS_PER_FLOOD = 200;
-const counts = {};
+const counts: Record<string, Fuzzer['counts']> = {};
 let failures = 0;
 for (const [name, parser] of chosen) {
   const fuzzer = new Fuzzer(name, parser);

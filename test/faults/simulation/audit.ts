@@ -101,7 +101,7 @@ export class Traffic {
       for (const [index, { number, receiver }] of arrivals.entries()) {
         const before = arrivals[index - 1];
         if (!isLossless || before?.receiver !== receiver) continue;
-        const lost = [...confirmed].find((each) => each > before.number && each < number);
+        const lost = Array.from<number>(confirmed).find((each) => each > before.number && each < number);
         if (lost) this.breach('data', `block ${lost} of stream ${id} was confirmed, and passed over`);
       }
     }

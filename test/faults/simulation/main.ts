@@ -17,7 +17,12 @@ process.on('uncaughtExceptionMonitor', (error) => report(error.message));
 // XState warns, wrongly, whenever one actor is started from another's action.
 console.warn = () => {};
 
+const watchdog = setTimeout(() => {
+  throw new Error('the history waits for something that never comes');
+}, 120_000).unref();
+
 do {
+  watchdog.refresh();
   const { log, breaches, counts } = await playHistory(seed);
   if (values.seed) console.log(log.join('\n'));
   if (breaches.length > 0) {
