@@ -149,10 +149,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     return this.plane.send(packet, id);
   }
 
-  /** Neither answers nor dials any more. */
+  /** Neither answers nor dials any more. A connection without a line ends, so that another host can take its peer. */
   stopCalls(): void {
     this.isClosed = true;
     this.waker.close();
+    for (const connection of this.board.named()) if (connection.calls.size === 0) void connection.hangUp(HUNG_UP);
   }
 
   /** Takes no more calls, and ends the connections in order. */
@@ -226,6 +227,9 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     if (login && milestone === 'gave-up' && snapshot.direction === 'outgoing') this.waker.pause(login);
     if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
       this.plane.dialFailed(login.object.name);
+    }
+    if (this.isClosed && (milestone === 'suspended' || milestone === 'waiting')) {
+      queueMicrotask(() => void connection.hangUp(HUNG_UP));
     }
     if (milestone === 'up') this.emit(milestone, snapshot);
     // These come from inside the machine, which a listener that throws would end.

@@ -203,11 +203,7 @@ export const target = {
   ),
   isdnNumber: attribute(500, phoneNumber, 'The number to dial.'),
   controller: attribute(200, integer(1, 127), 'The controller to dial on.', { nwName: 'CAPI20Controller' }),
-  hostName: attribute(
-    4000,
-    hostName,
-    'Of several hosts, the one that keeps its address and, if `permanent`, dials it.',
-  ),
+  hostName: attribute(4000, hostName, 'Of several hosts, the one that keeps its address and dials it if `permanent`.'),
   localIpAddress: attribute(501, address, "This host's address on this link."),
   remoteNode: attribute(502, boolean, 'The peer is a single host, not a network.', off),
   alternateIsdnNumber: attribute(503, phoneNumber, 'The number to dial when the first fails.'),
@@ -249,11 +245,7 @@ export const ipPool = {
   last: attribute(701, address, 'The last address to hand out.', required),
   reservedFirst: attribute(702, address, 'The start of the range kept for static addresses, in the pool or beside it.'),
   reservedLast: attribute(703, address, 'The end of that range.'),
-  blockSize: attribute(
-    4001,
-    integer(1, 4096),
-    'How many addresses each of several hosts claims at a time; by default an eighth, up to 32.',
-  ),
+  blockSize: attribute(4001, integer(1, 4096), 'Addresses that a host claims at a time; unset, an eighth, up to 32.'),
 };
 
 export const ipWanRoute = {

@@ -27,6 +27,15 @@ test('a drain lets a call go on, takes and places no other, and ends with the la
   expect(drain.isDone).toBe(true);
 });
 
+test.each([5000, 60_000])('a connection on short hold ends, if the drain begins after %i ms', async (delay) => {
+  const { office, branch, run } = await twoOffices({ both: { shortHold: 20 } });
+  await branch.dial('office');
+  await run(delay);
+  void office.drain(600);
+  await run(30_000);
+  expect([office.states(), branch.states()]).toEqual([[], ['suspended']]);
+});
+
 test("it waits for an application's call too, but no longer than the grace period", async () => {
   const runtime = await simulate();
   await runtime.listen({ controller: 2 }, (offer) => offer.answer());

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { eventually, redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
-import { accessServers, claimsIn, claimsOf, FIXED, untilReplicated, withReplica } from './support.js';
+import { accessServers, claimsIn, claimsOf, cuttableRoute, FIXED, untilReplicated, withReplica } from './support.js';
 
 const addressesOf = (outcomes) => outcomes.flatMap(({ value }) => value?.localAddress ?? []);
 const times = (count, work) => Promise.allSettled(Array.from({ length: count }, work));
@@ -122,6 +122,38 @@ describeWithPeer('addresses on several hosts', REDIS, () => {
     redis.command('HDEL', 'capitan:hosts', 'a');
     await eventually(() => expect(a.ends).toMatchObject([{ detail: 'another host has taken its address' }]));
     expect(a.router.connections()).toMatchObject([{ peer: 'alice', state: 'up' }]);
+  });
+
+  test('a host that finds its name taken when it comes back gives up every address', async () => {
+    const redis = await redisServer();
+    const route = await cuttableRoute(redis.port);
+    const { call, start, config } = await accessServers(redis.url);
+    const first = await start('a', { redis: route.url });
+    await call('a');
+    await first.untilUp(1);
+    route.cut();
+    await untilCutOff(first);
+    await config.transaction((draft) => draft.delete('controllers', [1, 'a']));
+    await eventually(() => start('a'));
+    expect(first.router.connections()).toHaveLength(1);
+    route.mend();
+    await eventually(() => expect(first.ends).toMatchObject([{ detail: 'another host has taken its address' }]));
+    await first.close();
+    expect(claimsOf(redis, 'a')).toHaveLength(2);
+  });
+
+  test('a host that alone is cut off keeps its blocks from the others', async () => {
+    const redis = await redisServer();
+    const route = await cuttableRoute(redis.port);
+    const { call, start } = await accessServers(redis.url, { pool: { last: '10.0.0.15' } });
+    const [a, b] = [await start('a', { redis: route.url }), await start('b')];
+    route.cut();
+    await eventually(async () => expect((await b.control.status()).hosts).toContainEqual({ name: 'a', state: 'away' }));
+    const given = addressesOf(await times(10, (_, at) => call(at % 2 ? 'a' : 'b')));
+    expect([given.length, new Set(given).size]).toEqual([6, 6]);
+    route.mend();
+    await a.untilUp(2);
+    await eventually(async () => expect((await b.control.status()).connections).toHaveLength(6));
   });
 
   test('a host without a name claims nothing, and needs no Redis for a login', async () => {

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { connectLocally } from '../../../actors/local-socket.js';
@@ -30,6 +32,31 @@ export const untilReplicated = (master) =>
     master.command('SET', 'probe', '1');
     expect(master.command('INFO', 'replication')).toMatch(/state=online,offset=[1-9]/);
   });
+
+/** A way to Redis for one host, which can be cut while the others go on. */
+export async function cuttableRoute(port) {
+  const sockets = [];
+  let isCut = false;
+  const server = createServer((host) => {
+    if (isCut) return void host.destroy();
+    const redis = connect(port, '127.0.0.1');
+    for (const [from, to] of [
+      [host, redis],
+      [redis, host],
+    ])
+      sockets.push(from.on('error', () => to.destroy()).pipe(to));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const cut = () => {
+    isCut = true;
+    for (const socket of sockets) socket.destroy();
+  };
+  onTestFinished(() => {
+    cut();
+    server.close();
+  });
+  return { url: `redis://127.0.0.1:${server.address().port}`, cut, mend: () => (isCut = false) };
+}
 
 /** The host of each claimed address. */
 export function claimsIn(redis) {

@@ -54,6 +54,7 @@ describe('a Redis URL', () => {
     'rediss://:hunter2@host?ca=/no/such/file',
     'redis+sentinel://:hunter2@host',
     'redis+unix://:hunter2@host',
+    'redis://:hunter2@host?replicas=many',
   ])('is refused, and not repeated: %s', (url) => {
     expect(() => parseRedisUrl(url)).toThrow(/^the Redis URL is not valid(?!.*hunter2)/);
   });
