@@ -166,10 +166,11 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     return this.plane.send(packet, id);
   }
 
-  /** Neither answers nor dials any more. */
+  /** Neither answers nor dials any more. A connection without a line ends, so that another host can take its peer. */
   stopCalls(): void {
     this.isClosed = true;
     this.waker.close();
+    for (const connection of this.board.named()) if (connection.calls.size === 0) void connection.hangUp(HUNG_UP);
   }
 
   /** Takes no more calls, and ends the connections in order. */
@@ -243,6 +244,9 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     if (login && milestone === 'gave-up' && snapshot.direction === 'outgoing') this.waker.pause(login);
     if (login && (milestone === 'gave-up' || (milestone === 'ended' && this.board.of(login).length === 0))) {
       this.dialFailed(login.object.name);
+    }
+    if (this.isClosed && (milestone === 'suspended' || milestone === 'waiting')) {
+      queueMicrotask(() => void connection.hangUp(HUNG_UP));
     }
     if (milestone === 'up') this.announce(milestone, snapshot);
     // These come from inside the machine's step, where a listener that dials would find the old state.

@@ -43,7 +43,7 @@ export class Monitor {
 
   private viewOf({ number, driver, worker, state, connections }: ControllerStatus): ControllerView {
     const { config, host } = this.system;
-    const card = config.get('controllers', number);
+    const card = config.controller(number);
     const isRunning = host.capi.controllers().includes(number);
     // A call that rings has the same PLCI in each application that listens.
     const calls = new Map(
