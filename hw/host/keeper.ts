@@ -1,60 +1,7 @@
-import { type Actor, fromCallback, setup, waitFor } from 'xstate';
+import { type Actor, waitFor } from 'xstate';
+import { type KeeperDuties, keeperMachine, type Resource } from '../../machines/lines/keeper.js';
 import { errorText } from '../../machines/stage.js';
 import type { PortBasics } from '../driver.js';
-
-export interface Reports {
-  readonly opened: () => void;
-  readonly lost: (error: unknown) => void;
-}
-
-/** What a controller depends on, and may lose at any time: a network interface, or another host. */
-export interface Resource {
-  /** Makes one attempt, and returns what undoes it. It may throw in place of reporting a loss. */
-  open(reports: Reports): () => void;
-  /** Reports the controller ready. */
-  ready(): void;
-}
-
-interface Duties extends Resource {
-  down(): void;
-  complain(error: unknown): void;
-}
-
-type KeeperEvent = { type: 'OPENED' | 'STOP' } | { type: 'LOST'; error: unknown };
-
-const keeperMachine = setup({
-  types: { input: {} as Duties, context: {} as { duties: Duties }, events: {} as KeeperEvent },
-  actors: {
-    attempt: fromCallback<KeeperEvent, Duties>(({ input, sendBack }) =>
-      input.open({ opened: () => sendBack({ type: 'OPENED' }), lost: (error) => sendBack({ type: 'LOST', error }) }),
-    ),
-  },
-  delays: { nextAttempt: 1000 },
-  actions: {
-    ready: ({ context }) => context.duties.ready(),
-    down: ({ context }) => context.duties.down(),
-    complain: ({ context, event }) => context.duties.complain('error' in event ? event.error : undefined),
-  },
-}).createMachine({
-  id: 'keeper',
-  context: ({ input }) => ({ duties: input }),
-  initial: 'holding',
-  on: { STOP: '.stopped' },
-  states: {
-    holding: {
-      invoke: {
-        src: 'attempt',
-        input: ({ context }) => context.duties,
-        onError: { target: 'waiting', actions: 'complain' },
-      },
-      on: { LOST: { target: 'waiting', actions: 'complain' } },
-      initial: 'opening',
-      states: { opening: { on: { OPENED: 'open' } }, open: { entry: 'ready', exit: 'down' } },
-    },
-    waiting: { after: { nextAttempt: 'holding' } },
-    stopped: { type: 'final' },
-  },
-});
 
 /** Keeps a controller ready while its resource is there, and looks for it every second while it is not. */
 export class Keeper {
@@ -67,7 +14,7 @@ export class Keeper {
   /** Resolves when the first attempt has succeeded or failed. */
   async start(resource: Resource): Promise<void> {
     const { number: controller, stage } = this.port;
-    const input: Duties = {
+    const input: KeeperDuties = {
       open: (reports) => resource.open(reports),
       ready: () => {
         if (this.problem) stage.log('info', 'controller is back', { controller });

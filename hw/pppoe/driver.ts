@@ -1,5 +1,6 @@
 import { createHmac, randomBytes, randomInt } from 'node:crypto';
 import type { Card } from '../../config/schema.js';
+import type { Reports, Resource } from '../../machines/lines/keeper.js';
 import type { LineTraits } from '../../machines/ppp/contract.js';
 import type { Stage } from '../../machines/stage.js';
 import { asBuffer, concat, EMPTY, equalBytes } from '../../wire/bytes.js';
@@ -20,7 +21,7 @@ import {
   RESERVED_SESSION,
   type Tags,
 } from '../../wire/pppoe.js';
-import { Keeper, type Reports, type Resource } from '../host/keeper.js';
+import { Keeper } from '../host/keeper.js';
 import type { CallEvents, CallSetup, Framing, Line, LineCall, LineDriver, LinePort } from '../line.js';
 import { dataCallTo } from '../shared/setup.js';
 import { ADDRESS_SIZE, type CallHost, PppoeCall } from './call.js';

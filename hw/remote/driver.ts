@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { parseEndpoint } from '../../config/endpoint.js';
 import type { Card } from '../../config/schema.js';
+import type { Reports, Resource } from '../../machines/lines/keeper.js';
 import { refusal } from '../../wire/capi/codec.js';
 import { controllerOf, header } from '../../wire/capi/header.js';
 import { Info } from '../../wire/capi/info.js';
@@ -10,7 +11,7 @@ import { FRITZBOX_CLIENT } from '../../wire/remote-capi/fritzbox.js';
 import { clearPointers } from '../../wire/remote-capi/messages.js';
 import { RCAPI_CLIENT } from '../../wire/remote-capi/rcapi.js';
 import type { ApplicationLimits, CapiDriver, ControllerPort, Device, Identity } from '../driver.js';
-import { Keeper, type Reports, type Resource } from '../host/keeper.js';
+import { Keeper } from '../host/keeper.js';
 import { type ApplicationHost, RemoteApplication } from './application.js';
 import type { Server } from './connection.js';
 import { Offers } from './offers.js';

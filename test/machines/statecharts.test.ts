@@ -13,10 +13,20 @@ test('docs/statecharts.md is current (npm run generate)', () => {
   expect(read('docs', 'statecharts.md')).toBe(statechartsPage());
 });
 
-test('capitan/machines exports every machine', () => {
-  const files = readdirSync(join(ROOT, 'machines'), { recursive: true }).filter((name) => name.endsWith('.ts'));
-  const made = files.flatMap((name) => read('machines', name).match(/createMachine\(/g) ?? []);
-  expect(Object.keys(machines)).toHaveLength(made.length);
+/** A file's path, once for each machine that it makes. */
+const makersIn = (layer) =>
+  readdirSync(join(ROOT, layer), { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.ts'))
+    .flatMap((name) => Array.from(read(layer, name).matchAll(/createMachine\(/g), () => join(layer, name)));
+
+test('every machine is in machines/', () => {
+  expect(['wire', 'config', 'hw', 'providers', 'actors', 'api'].flatMap(makersIn)).toEqual([]);
+});
+
+test.each([...new Set(makersIn('machines'))])('capitan/machines exports every machine of %s', async (path) => {
+  const own = Object.values(await import(join(ROOT, path)));
+  const exported = Object.values(machines).filter((machine) => own.includes(machine));
+  expect(exported).toHaveLength(read(path).match(/createMachine\(/g).length);
 });
 
 test.each(Object.entries(machines))('the chart of %s is a config of the same states and transitions', (_, machine) => {
