@@ -74,6 +74,14 @@ const OPTIONS: Record<number, Record<number, OptionFormat>> = {
     132: ['nbns2', address],
   },
   [Protocol.ipv6cp]: { 1: ['interface-id'] },
+  [Protocol.ipxcp]: {
+    1: ['network'],
+    2: ['node'],
+    3: ['compression'],
+    4: ['routing', size],
+    5: ['router-name', inQuotes],
+    6: ['complete'],
+  },
   [Protocol.ccp]: { 17: ['stac'], 18: ['mppc'], 21: ['bsd'], 24: ['deflate-draft'], 26: ['deflate'] },
   [Protocol.ecp]: { 0: ['vendor'] },
 };
@@ -129,8 +137,11 @@ function inHex(value: Uint8Array): string {
   return asBuffer(value).toString('hex', 0, LONGEST.value);
 }
 
-function quoted(name: string, bytes: Uint8Array): string[] {
+function inQuotes(bytes: Uint8Array): string {
   const escaped = JSON.stringify(asBuffer(bytes).toString('utf8', 0, LONGEST.text));
-  const ascii = escaped.replace(/[^ -~]/g, (unit) => `\\u${hex(unit.charCodeAt(0), 4)}`);
-  return bytes.length > 0 ? [`${name}=${ascii}`] : [];
+  return escaped.replace(/[^ -~]/g, (unit) => `\\u${hex(unit.charCodeAt(0), 4)}`);
+}
+
+function quoted(name: string, bytes: Uint8Array): string[] {
+  return bytes.length > 0 ? [`${name}=${inQuotes(bytes)}`] : [];
 }

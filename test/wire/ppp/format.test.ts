@@ -20,7 +20,14 @@ test.each([
   [Protocol.chap, '0207 0009 02abcd 616c', 'CHAP Response', 'id=7 name="al"'],
   [Protocol.eap, '0208 0007 06 7077', 'EAP Response', 'id=8 type=6'],
   [Protocol.ip, '45000014', 'IP', '4 bytes'],
-  [0x802b, '0101 0004', '0x802b', '4 bytes'],
+  [
+    Protocol.ipxcp,
+    '0109 001c 01060000cafe 0208020000000001 04040002 0504521b 0602',
+    'IPXCP Configure-Request',
+    'id=9 network=0000cafe node=020000000001 routing=2 router-name="R\\u001b" complete',
+  ],
+  [Protocol.ipx, 'ffff001e', 'IPX', '4 bytes'],
+  [0x8029, '0101 0004', '0x8029', '4 bytes'],
 ])('%d %s is %s', (protocol, hex, label, detail) => {
   expect(described(protocol, hex)).toMatchObject({ label, detail, isFailure: false });
 });
