@@ -111,11 +111,13 @@ export class Metrics {
     ]);
     const frames = connections.flatMap(({ id, peer = '', dropped }) => byReason(dropped, { connection: id, peer }));
     const packets = byReason(this.router.plane.status.drops);
+    const ipxPackets = byReason(this.router.ipx.plane?.status.drops);
     return [
       family('connections', 'gauge', 'PPP connections.', states),
-      family('connection_bytes_total', 'counter', 'IP packets of a connection that has not ended.', bytes),
+      family('connection_bytes_total', 'counter', 'IP and IPX packets of a connection that has not ended.', bytes),
       family('dropped_frames_total', 'counter', 'Frames that an encrypted connection has refused.', frames),
       family('dropped_packets_total', 'counter', 'IP packets that the router has dropped.', packets),
+      family('dropped_ipx_packets_total', 'counter', 'IPX packets that the router has dropped.', ipxPackets),
     ];
   }
 

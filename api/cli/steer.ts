@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Counters } from '../../actors/capi/counters.js';
+import type { IpxStatus } from '../../actors/ipx/contract.js';
 import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
@@ -117,6 +118,7 @@ function statusLines({
   tunnels,
   budgets,
   forwarding,
+  ipx,
   hosts = [],
 }: Status): string[] {
   const traffic = ({ sent, received }: Counters): string[] => [
@@ -152,6 +154,7 @@ function statusLines({
       connections.map(connectionRow),
     ),
     ...tableIfAny('Tunnels', TUNNEL_HEADS, tunnels.map(tunnelRow)),
+    ...(ipx ? ipxLines(ipx) : []),
     ...tableIfAny(
       'Budgets',
       ['OWNER', 'PERIOD', 'OF', 'USED', 'LIMIT', 'RENEWS'],
@@ -170,6 +173,27 @@ function statusLines({
   ].slice(0, -1);
 }
 
+function ipxLines({ lans, routes, services, drops }: IpxStatus): string[] {
+  return [
+    ...tableIfAny(
+      'IPX LANs that are down',
+      ['NAME', 'PROBLEM'],
+      lans.flatMap(({ name, problem }) => (problem ? [[name, problem]] : [])),
+    ),
+    ...tableIfAny(
+      'IPX routes',
+      ['NETWORK', 'VIA', 'HOPS', 'TICKS'],
+      routes.map(({ network, via = '(dial-in)', hops, ticks }) => [network, via, hops, ticks]),
+    ),
+    ...tableIfAny(
+      'IPX services',
+      ['NAME', 'TYPE', 'ADDRESS', 'HOPS'],
+      services.map(({ name, type, address, hops }) => [name, type, address, hops]),
+    ),
+    ...tableIfAny('Dropped IPX packets', ['REASON', 'PACKETS'], Object.entries(drops)),
+  ];
+}
+
 function tableIfAny(...[title, head, rows]: Parameters<typeof table>): string[] {
   return rows.length > 0 ? table(title, head, rows) : [];
 }
@@ -179,7 +203,7 @@ function idOf({ id, host }: Connection): string {
 }
 
 function connectionRow(connection: Connection): (string | number)[] {
-  const { peer = '-', direction, state, controller, number, remoteAddress = '-', startedAt } = connection;
+  const { peer = '-', direction, state, controller, number, remoteAddress, hasIpx, startedAt } = connection;
   return [
     idOf(connection),
     peer,
@@ -188,7 +212,7 @@ function connectionRow(connection: Connection): (string | number)[] {
     controller,
     number || '-',
     connection.links.length,
-    remoteAddress,
+    [remoteAddress, hasIpx && 'IPX'].filter(Boolean).join(',') || '-',
     Math.round((Date.now() - startedAt) / 1000),
     connection.wokenBy,
   ];

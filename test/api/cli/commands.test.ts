@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { capitan, startCapitan } from '../../support/cli.js';
 import { sites } from '../../support/ppp.js';
-import { lines } from '../../support/runtime.js';
+import { lines, startRuntime } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 function configFile(document) {
@@ -89,4 +89,22 @@ test('--help has examples', async () => {
   for (const { stdout } of await Promise.all([capitan('--help'), capitan('serve', '--help')])) {
     expect(stdout).toMatch(/Examples:\n {2}capitan /);
   }
+});
+
+test('status has the IPX routes and services, and marks a connection that carries IPX', async () => {
+  const stateDir = scratchFolder();
+  const config = sites({
+    controllers: lines(),
+    user: { ipx: true },
+    target: { ipx: true },
+    ipxWanRoutes: [{ network: 0xcafe, target: 'office' }],
+    sapServices: [{ name: 'FS', serviceType: 4, network: 0xcafe, socket: 0x451 }],
+  });
+  const runtime = await startRuntime({ workers: 0, stateDir, config });
+  await runtime.router.dial('office');
+  const { stdout } = await capitan('status', '--state-dir', stateDir);
+  expect(stdout).toMatch(/IPX routes\n.*\n +0000cafe +office +2 +7\n/);
+  expect(stdout).toMatch(/IPX services\n.*\n +FS +0004 +0000cafe:000000000001:0451 +2\n/);
+  expect(stdout).toMatch(/alice .* 192\.0\.2\.10,IPX /);
+  expect(await (await fetch((await runtime.web()).metrics)).text()).toContain('capitan_dropped_ipx_packets_total');
 });
