@@ -76,7 +76,10 @@ export class Ipsec implements DaemonDuties {
   async hangUp(name: string): Promise<Tunnel[]> {
     const before = await this.status();
     const { session } = this;
-    const user = this.context.config.get('ipsecUsers', name);
+    const { config } = this.context;
+    // The status has a name as strongSwan lists it, and that must do too.
+    const user =
+      config.get('ipsecUsers', name) ?? config.list('ipsecUsers').find((each) => asListed(each.name) === name);
     const plan = this.plans.find(({ peer }) => peer.name === name);
     const home = this.plans.find(({ peer }) => peer.name === user?.peer);
     if (plan) await session?.peers.get(plan.name)?.hangUp();

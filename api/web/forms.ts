@@ -7,7 +7,7 @@ import { isLocked } from '../../config/locks.js';
 import type { Attribute } from '../../config/schema/attributes.js';
 import { keyOf, readPatch } from '../../config/schema/objects.js';
 import { driverOptions, paragraph, type Value } from '../../config/schema/values.js';
-import { type ObjectType, schema, type Values } from '../../config/schema.js';
+import { type ObjectType, type RuleType, schema, type Values } from '../../config/schema.js';
 import type { StoredObject } from '../../config/store/store.js';
 import type { Entry, Field, Section } from './protocol.js';
 
@@ -37,10 +37,10 @@ export function save(draft: Draft, type: ObjectType, id: number, changes: object
   return id === 0 ? draft.write(type, undefined, readPatch(type, changes)).id : draft.update(type, { id }, changes).id;
 }
 
-export function raise(draft: Draft, id: number): void {
-  const { filterSet } = draft.byId('ipFilterRules', id) ?? {};
-  const rules = draft.list('ipFilterRules').filter((rule) => rule.filterSet === filterSet);
-  draft.move('ipFilterRules', { id }, rules[rules.findIndex((rule) => rule.id === id) - 2]);
+export function raise(draft: Draft, type: RuleType, id: number): void {
+  const { filterSet } = draft.byId(type, id) ?? {};
+  const rules = draft.list(type).filter((rule) => rule.filterSet === filterSet);
+  draft.move(type, { id }, rules[rules.findIndex((rule) => rule.id === id) - 2]);
 }
 
 /** Like the command, the page keeps out while a program has the configuration open, and obeys the NW API's locks. */
@@ -51,7 +51,17 @@ export async function edit<Result>(config: ConfigDatabase, change: (draft: Draft
 }
 
 function titleOf({ type, values }: StoredObject): string {
-  return [keyOf(type, values)].flat().join(' · ');
+  return [keyOf(type, written(type, values))].flat().join(' · ');
+}
+
+/** The values as people write them. */
+function written(type: ObjectType, values: Values): Values {
+  const { attributes } = schema[type];
+  return Object.fromEntries(
+    Object.entries(values).map(([name, value]) => {
+      return [name, attributes[name]?.type.isHexadecimal && value ? `0x${Number(value).toString(16)}` : value];
+    }),
+  );
 }
 
 function fieldOf(config: ConfigDatabase, name: string, { type, about, required }: Attribute): Field {
@@ -75,10 +85,14 @@ function entryOf(config: ConfigDatabase, { id, type, values }: StoredObject, tit
   const sources = only(values, (attribute) => attribute.required ?? attribute.type.refersTo);
   const fallbacks = only(config.preview(type, undefined, sources) ?? {}, isOpen);
   for (const name in sources) delete fallbacks[name];
+  for (const [name, { defaultFor }] of Object.entries(attributes)) {
+    const fallback = defaultFor?.(values);
+    if (fallback !== undefined) fallbacks[name] = fallback;
+  }
   return {
     id,
     title,
-    values: only(values, isOpen),
+    values: written(type, only(values, isOpen)),
     secrets: Object.keys(only(values, (attribute) => attribute.type.secret)),
     fallbacks,
     // A caller number is locked or not by its owner, so a new one gets the benefit of the doubt.

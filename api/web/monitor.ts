@@ -5,6 +5,7 @@ import { VERSION } from '../version.js';
 import { titlesOf } from './forms.js';
 import type { Connection, ControllerView, Overview } from './protocol.js';
 
+/** Of PPP, and as many of IPsec. */
 const MAX_CONNECTIONS = 500;
 const MAX_ENDED = 50;
 
@@ -18,7 +19,7 @@ export class Monitor {
 
   async overview(): Promise<Overview> {
     const { config } = this.system;
-    const { workers, controllers, connections, budgets } = await this.system.status();
+    const { workers, controllers, connections, tunnels, budgets } = await this.system.status();
     return {
       name: config.product.name,
       version: VERSION,
@@ -27,6 +28,8 @@ export class Monitor {
       controllers: controllers.map((controller) => this.viewOf(controller)),
       connections: connections.slice(-MAX_CONNECTIONS),
       unlisted: Math.max(0, connections.length - MAX_CONNECTIONS),
+      tunnels: tunnels.slice(0, MAX_CONNECTIONS),
+      unlistedTunnels: Math.max(0, tunnels.length - MAX_CONNECTIONS),
       ended: this.ended,
       budgets,
       targets: titlesOf(config, 'targets'),
@@ -43,7 +46,7 @@ export class Monitor {
 
   private viewOf({ number, driver, worker, state, connections }: ControllerStatus): ControllerView {
     const { config, host } = this.system;
-    const card = config.get('controllers', number);
+    const card = config.controller(number);
     const isRunning = host.capi.controllers().includes(number);
     // A call that rings has the same PLCI in each application that listens.
     const calls = new Map(

@@ -1,13 +1,14 @@
 // What the page and its server say to each other. The page imports only types from here.
 
 import type { CallSummary, Ladder } from '../../actors/inspection/contract.js';
+import type { Tunnel } from '../../actors/ipsec/tunnels.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Value } from '../../config/schema/values.js';
-import type { ObjectType, Values } from '../../config/schema.js';
+import type { ObjectType, RuleType, Values } from '../../config/schema.js';
 
 export type { Chart, ChartTransition, WireEvent } from '../../actors/inspection/contract.js';
-export type { CallSummary, Connection, Ladder, ObjectType, Value };
+export type { CallSummary, Connection, Ladder, ObjectType, Tunnel, Value };
 
 export interface ControllerView extends Pick<Status['controllers'][number], 'number' | 'driver' | 'worker' | 'state'> {
   readonly msn?: string;
@@ -16,7 +17,7 @@ export interface ControllerView extends Pick<Status['controllers'][number], 'num
   readonly calls: readonly { readonly plci: number; readonly state: string }[];
 }
 
-export interface Overview extends Pick<Status, 'workers' | 'connections' | 'budgets'> {
+export interface Overview extends Pick<Status, 'workers' | 'connections' | 'tunnels' | 'budgets'> {
   readonly name: string;
   readonly version: string;
   /** The server's clock, in milliseconds since 1970. */
@@ -24,6 +25,7 @@ export interface Overview extends Pick<Status, 'workers' | 'connections' | 'budg
   readonly controllers: readonly ControllerView[];
   /** So many older connections are left out. */
   readonly unlisted: number;
+  readonly unlistedTunnels: number;
   /** The newest first. */
   readonly ended: readonly (Connection & { readonly endedAt: number })[];
   readonly targets: readonly string[];
@@ -72,6 +74,8 @@ export interface Requests {
   hangUp(input: { id: number }): Connection[];
   reauthenticate(input: { peer: string }): void;
   rekey(input: { peer: string }): void;
+  dialTunnel(input: { peer: string }): Tunnel;
+  hangUpTunnels(input: { peerOrUser: string }): Tunnel[];
   calls(input: object): CallSummary[];
   ladder(input: { id: number }): Ladder;
   types(input: object): { type: ObjectType; count: number }[];
@@ -80,7 +84,7 @@ export interface Requests {
   save(input: { type: ObjectType; id: number; changes: object }): number;
   remove(input: { type: ObjectType; id: number }): void;
   /** Puts a filter rule before the one that it follows. */
-  raise(input: { id: number }): void;
+  raise(input: { type: RuleType; id: number }): void;
 }
 
 export type Input<Name extends keyof Requests> = Parameters<Requests[Name]>[0];

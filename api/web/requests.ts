@@ -1,11 +1,11 @@
 import { OBJECT, oneOf, type Rule, type Rules, TEXT, WHOLE_NUMBER } from '../../actors/options.js';
 import type { System } from '../../actors/system.js';
 import { isMap } from '../../config/schema/values.js';
-import { type ListType, OBJECT_TYPES } from '../../config/schema.js';
+import { isRuleType, type ListType, OBJECT_TYPES } from '../../config/schema.js';
 import { Refusal } from './access.js';
 import { edit, raise, save, sectionOf } from './forms.js';
 import type { Monitor } from './monitor.js';
-import type { Input, Output, Requests } from './protocol.js';
+import type { Input, Output, Requests, Tunnel } from './protocol.js';
 
 /** Answers the request with this name. */
 export type Responder = (name: string, input: unknown) => unknown;
@@ -19,12 +19,18 @@ type Handlers = {
 
 const id = WHOLE_NUMBER;
 const type = oneOf(OBJECT_TYPES);
+const ruleType = oneOf(OBJECT_TYPES.filter(isRuleType));
 const search: Rule = ['a string', (value) => typeof value === 'string'];
 
-export function responderFor({ router, config, history }: System, monitor: Monitor): Responder {
+export function responderFor({ router, tunnels, config, history }: System, monitor: Monitor): Responder {
   const connected = (peer: string): string => {
     if (router.connections().some((connection) => connection.peer === peer)) return peer;
     throw new Refusal(404, `${JSON.stringify(peer)} has no connection`);
+  };
+  const hangUpTunnels = async (peerOrUser: string): Promise<Tunnel[]> => {
+    const ended = await tunnels.hangUp(peerOrUser);
+    if (ended.length > 0) return ended;
+    throw new Refusal(404, `${JSON.stringify(peerOrUser)} has no tunnel`);
   };
   const handlers: Handlers = {
     overview: [{}, () => monitor.overview()],
@@ -32,6 +38,8 @@ export function responderFor({ router, config, history }: System, monitor: Monit
     hangUp: [{ id }, (input) => router.hangUp(input.id)],
     reauthenticate: [{ peer: TEXT }, ({ peer }) => router.reauthenticate(connected(peer))],
     rekey: [{ peer: TEXT }, ({ peer }) => router.rekey(connected(peer))],
+    dialTunnel: [{ peer: TEXT }, ({ peer }) => tunnels.dial(peer)],
+    hangUpTunnels: [{ peerOrUser: TEXT }, ({ peerOrUser }) => hangUpTunnels(peerOrUser)],
     calls: [{}, () => history.list()],
     ladder: [{ id }, (input) => history.get(input.id) ?? forgotten(input.id)],
     types: [{}, () => OBJECT_TYPES.map((each) => ({ type: each, count: config.stored(each).length }))],
@@ -41,7 +49,7 @@ export function responderFor({ router, config, history }: System, monitor: Monit
       (input) => edit(config, (draft) => save(draft, input.type, input.id, input.changes)),
     ],
     remove: [{ type, id }, (input) => edit(config, (draft) => draft.delete(input.type as ListType, input))],
-    raise: [{ id }, (input) => edit(config, (draft) => raise(draft, input.id))],
+    raise: [{ type: ruleType, id }, (input) => edit(config, (draft) => raise(draft, input.type, input.id))],
   };
   return (name, input) => {
     if (!Object.hasOwn(handlers, name)) throw new Refusal(404, 'there is no such request');

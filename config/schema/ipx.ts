@@ -9,6 +9,7 @@ function hexNumber(minimum: number, maximum: number): ValueType<number> {
   const decimal = integer(minimum, maximum);
   return {
     ...decimal,
+    isHexadecimal: true,
     expected: `a number from ${minimum} to 0x${maximum.toString(16)}, with 0x before it if it is hexadecimal`,
     jsonSchema: { anyOf: [decimal.jsonSchema, { type: 'string', pattern: '^0[xX][0-9a-fA-F]+$' }] },
     read(input) {

@@ -26,6 +26,8 @@ export interface ValueType<T extends Value = Value> {
   /** The type of object whose name this is. */
   readonly refersTo?: ReferredType;
   readonly secret?: true;
+  /** People know this number in hexadecimal. */
+  readonly isHexadecimal?: true;
 }
 
 export type ReferredType =

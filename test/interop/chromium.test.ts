@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
+import { bothRoles, scriptedCharon } from '../actors/ipsec/scripted.js';
 import { served, soon } from '../api/web/support.js';
 import { CHROMIUM, useChromium } from '../peers/chromium.js';
 import { describeWithPeer } from '../peers/require.js';
+import { freeUdpPort } from '../support/ipx.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 
@@ -112,6 +114,41 @@ describeWithPeer('the admin page in Chromium', CHROMIUM, () => {
     await press(page, 'Delete for good');
     await staysText(page.getByRole('status'));
     await soon(() => expect(runtime.config.list('users')).toEqual([]));
+    expect(page.received.join()).not.toContain('s3cret');
+    expect(page.problems).toEqual([]);
+  }, 180_000);
+
+  test('tunnels are dialled and hung up, a line may carry only IPX, and a SAP rule moves up', async () => {
+    const charon = await scriptedCharon();
+    const ipsec = bothRoles(charon, await freeUdpPort(), [MARKUP]);
+    const { runtime, urls } = await served({
+      ...ipsec,
+      product: { ...ipsec.product, ipAddress: undefined, ipxNetwork: 0xd1 },
+      ipsecPeers: [...ipsec.ipsecPeers, { name: 'unfinished' }],
+      ipPools: [],
+      user: { ipx: true },
+      target: { ipx: true },
+      ipxSapFilterSets: [{ name: 'in' }],
+      ipxSapFilterRules: ['files', 'printers'].map((name) => ({ filterSet: 'in', name, serviceType: 0x47 })),
+    });
+    await runtime.router.dial('office');
+    const page = await open(urls.page);
+    const tunnels = region(page, 'IPsec tunnels');
+    await shows(region(page, 'Connections'), /alice\s+up\s+IPX\s+CHAP/);
+    await shows(tunnels, /unfinished\s+down.*it has no policy/s);
+    await press(tunnels, 'Dial');
+    charon.logIn(MARKUP, '10.9.0.1');
+    await shows(tunnels, /hq\s+up\s+client, IKEv1.*hq-lan.* at road\s+up/s);
+    await shows(tunnels, MARKUP);
+    await press(tunnels.getByRole('row', { name: 'at road' }), 'Hang up');
+    await shows(tunnels, /hq\s+up.*road\s+down/s);
+
+    await page.goto(`${urls.page}#/configuration/ipxSapFilterRules`);
+    await go(page, 'in · printers');
+    await shows(page.locator('form h3'), 'printers');
+    expect(await page.getByLabel('Service type').inputValue()).toBe('0x47');
+    await press(page, 'Move up');
+    await shows(page.getByRole('navigation', { name: 'IPX SAP filter rules' }), /printers.*files/s);
     expect(page.received.join()).not.toContain('s3cret');
     expect(page.problems).toEqual([]);
   }, 180_000);

@@ -18,11 +18,17 @@ export function sentence(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+const SPELLINGS = new Map(
+  `ADSL AT CLI CLIs DNS don't ESP ID IKE IP IPsec IPv6 IPX ISDN LANs MRU MSN NetBIOS PPPoE RADIUS SAP SIP SNMP SPX TUN WAN
+  XAuth`
+    .split(/\s+/)
+    .map((word) => [word.toLowerCase().replace("'", ''), word]),
+);
+
 /** `ipFilterSets` becomes `IP filter sets`. */
 export function words(name: string): string {
-  const spaced = name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`).replace('net bios', 'NetBIOS');
-  const acronyms = /\b(adsl|cli|dns|ip|isdn|mru|msn|radius|sip|snmp|tun|wan)(s|v6)?\b/g;
-  return sentence(spaced.replace(acronyms, (_, letters: string, rest = '') => letters.toUpperCase() + rest));
+  const parts = name.replace(/netBios/i, (word) => `${word[0]}etbios`).split(/(?=[A-Z])/);
+  return sentence(parts.map((part) => SPELLINGS.get(part.toLowerCase()) ?? part.toLowerCase()).join(' '));
 }
 
 export function plciAddress(controller: number, plci: number): string {

@@ -3,6 +3,7 @@ import { useRef } from 'preact/hooks';
 import type { Connection, ControllerView, Overview } from '../protocol.js';
 import { clockTime, duration, plciAddress, sentence, size, stateName } from './format.js';
 import { ask } from './server.js';
+import { Tunnels } from './tunnels.js';
 import { Action, Badge, type Column, Empty, Panel, Table } from './widgets.js';
 
 /** Rates are taken over so many overviews. */
@@ -21,12 +22,15 @@ const PEER: Column<Connection> = [
   ),
   'name',
 ];
-const ADDRESS: Column<Connection> = ['Address', ({ remoteAddress }) => remoteAddress ?? '–'];
+const ADDRESS: Column<Connection> = [
+  'Address',
+  ({ remoteAddress, hasIpx }) => [remoteAddress, hasIpx && 'IPX'].filter(Boolean).join(', ') || '–',
+];
 const COST: Column<Connection> = ['Units', ({ chargeUnits }) => chargeUnits, 'number'];
 const DATA: Column<Connection> = ['Data', (each) => size(each.bytesSent + each.bytesReceived), 'number'];
 
 export function OverviewView({ overview }: { overview: Overview }): JSX.Element {
-  const { workers, controllers, connections, unlisted, ended, budgets, now } = overview;
+  const { workers, controllers, connections, unlisted, tunnels, unlistedTunnels, ended, budgets, now } = overview;
   const recent = useRef<Overview[]>([]);
   if (recent.current.at(-1) !== overview) recent.current = [...recent.current, overview].slice(-RATE_SPAN);
   const [earlier = overview] = recent.current;
@@ -83,6 +87,7 @@ export function OverviewView({ overview }: { overview: Overview }): JSX.Element 
         />
         {unlisted > 0 && <Empty>“capitan status” lists {unlisted} older ones as well.</Empty>}
       </Panel>
+      {tunnels.length > 0 && <Tunnels tunnels={tunnels} unlisted={unlistedTunnels} />}
       <Panel title="Ended">
         <Table
           rows={ended}

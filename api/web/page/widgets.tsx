@@ -9,6 +9,7 @@ const TONES: Record<string, Tone> = {
   running: 'good',
   up: 'good',
   suspended: 'quiet',
+  down: 'quiet',
   ended: 'quiet',
   restarting: 'bad',
   abandoned: 'bad',

@@ -1,17 +1,40 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { OBJECT_TYPES } from '../../../config/schema.js';
+import { clientOf } from '../../api/web/support.js';
+import { scripted } from '../../hw/sip/scripted.js';
+import { freeUdpPort } from '../../support/ipx.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { certified } from '../../support/secure.js';
+import { bothRoles, scriptedCharon } from '../ipsec/scripted.js';
 import { eventually, startSystem, watch } from './support.js';
 
 const PASSWORD = 'MARKED-password';
 const PAYLOAD = Buffer.from('MARKED-payload');
 
+/** Opens the page's WebSocket. The returned function gives all that the page can be told, as text. */
+async function browse(runtime) {
+  const { ask, watch: connect, send, bearer } = clientOf((await runtime.web()).page);
+  const { events } = await connect();
+  const read = async () => {
+    const calls = await ask('calls');
+    const answers = await Promise.all([
+      ask('overview'),
+      send('/metrics', bearer),
+      ...calls.map(({ id }) => ask('ladder', { id })),
+      ...OBJECT_TYPES.map((type) => ask('section', { type, search: '', chosen: 0 })),
+    ]);
+    return JSON.stringify([events, calls, answers]);
+  };
+  return Object.assign(read, { events });
+}
+
 /** Opens every way of looking at a runtime. The returned function gives all that was seen, as text. */
-function observe(runtime) {
+async function observe(runtime) {
+  const page = await browse(runtime);
   const { system } = runtime;
   const viewer = watch(runtime);
   const entries = [];
@@ -24,6 +47,8 @@ function observe(runtime) {
     capture: Buffer.concat(entries.flatMap(({ frame }) => frame?.bytes ?? [])).toString('latin1'),
     ladders: JSON.stringify(system.history.list().map(({ id }) => system.history.get(id))),
     metrics: await system.metrics(),
+    status: JSON.stringify(await runtime.status()),
+    page: await page(),
   });
 }
 
@@ -73,7 +98,7 @@ test.each([
       keys.push(Buffer.from(secret)) && provider.wrapKey(peer, subject, secret);
     await runtime.providers.crypt({ ...provider, wrapKey });
   }
-  const views = [observe(branch), observe(office)];
+  const views = [await observe(branch), await observe(office)];
   expect(await branch.router.dial('office')).toMatchObject({ encryption: 256 });
   await eventually(() => expect(office.router.connections()).toMatchObject([{ state: 'up' }]));
   const replied = once(branch.router, 'packet');
@@ -86,9 +111,9 @@ test.each([
 
   expect(keys).toHaveLength(2);
   for (const seen of [...during, ...after]) expect(leaks(seen, [PASSWORD, PAYLOAD, ...keys])).toEqual([]);
-  for (const { ladders, trace, events, capture } of after) {
+  for (const { ladders, trace, events, capture, page } of after) {
     for (const step of [login, 'IPCP Configure-Ack'])
-      expect([ladders, trace]).toEqual(Array(2).fill(expect.stringContaining(step)));
+      expect([ladders, trace, page]).toEqual(Array(3).fill(expect.stringContaining(step)));
     expect(events).toContain('/ecp"');
     expect(capture).toContain('branch');
   }
@@ -97,4 +122,44 @@ test.each([
     JSON.parse(events).find(({ name }) => name === address),
   );
   expect(provider.parentId).toBe(worker.sessionId);
+});
+
+/** The address of each actor's parent, by its own. */
+function parentsIn(events) {
+  const actors = events.filter(({ type }) => type === '@xstate.actor');
+  const nameOf = (id) => actors.find(({ sessionId }) => sessionId === id)?.name;
+  return Object.fromEntries(actors.map(({ name, parentId }) => [name, nameOf(parentId)]));
+}
+
+test("IPsec's actors are one family, and no view has its keys or passwords", async () => {
+  const charon = await scriptedCharon();
+  const runtime = await startSystem(bothRoles(charon, await freeUdpPort(), ['kim'], PASSWORD), { workers: 0 });
+  const view = await observe(runtime);
+  await runtime.tunnels.dial('hq');
+  await eventually(() => expect(charon.secrets.filter((secret) => secret.startsWith(PASSWORD))).toHaveLength(3));
+  const seen = await view();
+  expect(leaks(seen, [PASSWORD])).toEqual([]);
+  expect(seen.page).toContain('hq-lan');
+  const { id } = runtime.config.get('ipsecPeers', 'hq');
+  expect(parentsIn(JSON.parse(seen.events))).toMatchObject({ [`ipsec/peer/${id}`]: 'ipsec' });
+});
+
+test("SIP's actors are below their controller, and no view has the password", async () => {
+  const peer = await scripted({ sipUser: 'alice', sipPassword: PASSWORD, sipRegister: true });
+  const { runtime } = peer;
+  const [page, trace] = [await browse(runtime), []];
+  runtime.capi.trace({ full: true, data: true }, (line) => trace.push(line));
+  peer.respond(await peer.next('REGISTER'), 401, { 'WWW-Authenticate': 'Digest realm="home", nonce="one"' });
+  peer.respond(await peer.next('REGISTER'), 200);
+  await peer.after();
+  await peer.call();
+  await eventually(() =>
+    expect(parentsIn(page.events)).toMatchObject({
+      'controller/1/sip/registration': 'controller/1',
+      'controller/1/sip/call/1': 'controller/1',
+    }),
+  );
+  const seen = { page: await page(), trace: trace.join(), logs: JSON.stringify(runtime.logs) };
+  expect(leaks(seen, [PASSWORD])).toEqual([]);
+  expect(seen.trace).toContain('CONNECT_ACTIVE_IND');
 });

@@ -1,6 +1,9 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { MAX_LISTED } from '../../../api/web/forms.js';
+import { words } from '../../../api/web/page/format.js';
 import { OBJECT_TYPES, schema } from '../../../config/schema.js';
+import { freeUdpPort } from '../../support/ipx.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { registered } from '../nw/support.js';
 import { served } from './support.js';
@@ -71,18 +74,82 @@ test('a long list is cut short, and a search or an ID finds the rest', async () 
   expect((await section(web, 'users', 'user 288')).entries).toMatchObject([{ title: 'User 288' }]);
 });
 
-test('a filter rule moves up within its set', async () => {
+test.each([
+  ['ipFilterRules', 'ipFilterSets'],
+  ['ipxSapFilterRules', 'ipxSapFilterSets'],
+])('one of the %s moves up within its set', async (type, sets) => {
   const rule = (name, filterSet = 'in') => ({ filterSet, name, action: 'drop' });
   const web = await served({
-    ipFilterSets: [{ name: 'in' }, { name: 'out' }],
-    ipFilterRules: [rule('a'), rule('x', 'out'), rule('b'), rule('c')],
+    [sets]: [{ name: 'in' }, { name: 'out' }],
+    [type]: [rule('a'), rule('x', 'out'), rule('b'), rule('c')],
   });
   for (const expected of ['acb', 'cab', 'cab']) {
-    await web.ask('raise', { id: idOf(web, 'ipFilterRules', ['in', 'c']) });
-    const names = web.runtime.config.list('ipFilterRules').map(({ name }) => name);
+    await web.ask('raise', { type, id: idOf(web, type, ['in', 'c']) });
+    const names = web.runtime.config.list(type).map(({ name }) => name);
     expect(names.join('').replace('x', '')).toBe(expected);
   }
 });
+
+test('an object of each type is made from text, saved as it is shown, and keeps its secrets', async () => {
+  const web = await served({ product: { ipsecSocket: join(scratchFolder(), 'vici') } });
+  // In an order in which each refers only to those before it.
+  const samples = {
+    controllers: { number: '1', hostName: 'Elsewhere', driver: 'sip' },
+    ipPools: { name: 'x', first: '10.0.0.1', last: '10.0.0.9' },
+    usergroups: { name: 'x' },
+    users: { name: 'x', usergroup: 'x' },
+    targets: { name: 'y', ipx: 'true' },
+    clis: { number: '030 1', user: 'x' },
+    ipWanRoutes: { route: '10.1.0.0/16', target: 'y' },
+    ipFilterSets: { name: 'x' },
+    ipFilterRules: { name: 'x', filterSet: 'x', action: 'drop' },
+    ipMasqForwardSets: { name: 'x' },
+    ipMasqForwardRules: { name: 'x', forwardSet: 'x', protocol: 'tcp', ports: '80', ipAddress: '10.0.0.1' },
+    radiusServers: { name: 'x', host: '127.0.0.1' },
+    ipsecPeers: { name: 'z', role: 'client', host: '192.0.2.2', ikeVersion: '1' },
+    ipsecPolicies: { name: 'x', peer: 'z', localNetwork: '10.0.0.0/8' },
+    ipsecUsers: { name: 'x', peer: 'z' },
+    ipxLans: { name: 'x', network: '0xb1', listen: String(await freeUdpPort()) },
+    ipxWanRoutes: { network: '0xCAFE', target: 'y' },
+    sapServices: { name: 'FS', serviceType: '4', network: '0xcafe', socket: '0x451' },
+    ipxSapFilterSets: { name: 'x' },
+    ipxSapFilterRules: { name: 'x', filterSet: 'x', serviceType: '0x47' },
+    product: { ipxNetwork: '0xd1' },
+  };
+  const shown = {};
+  for (const type of OBJECT_TYPES) {
+    const secrets = Object.keys(schema[type].attributes).filter((name) => schema[type].attributes[name].type.secret);
+    const changes = { ...samples[type], ...Object.fromEntries(secrets.map((name) => [name, 's3cret'])) };
+    const id = await web.ask('save', { type, id: type === 'product' ? 1 : 0, changes });
+    const stored = web.runtime.config.byId(type, id);
+    shown[type] = (await section(web, type, '', id)).chosen;
+    const retyped = Object.entries(shown[type].values).map(([name, value]) => [name, String(value)]);
+    await web.ask('save', { type, id, changes: Object.fromEntries(retyped) });
+    expect([web.runtime.config.byId(type, id), shown[type].secrets]).toEqual([stored, secrets]);
+  }
+  expect(JSON.stringify(shown)).not.toContain('s3cret');
+  expect(shown).toMatchObject({
+    product: { secrets: ['xauthSecret'] },
+    controllers: { title: '1 · elsewhere', secrets: ['sipPassword'] },
+    ipsecPeers: { secrets: ['presharedKey', 'outboundPassword'] },
+    ipxWanRoutes: { title: '0xcafe · y' },
+    sapServices: { values: { socket: '0x451', network: '0xcafe' } },
+  });
+});
+
+test('a default that follows from another attribute is the one shown', async () => {
+  const web = await served({ controllers: [{ number: 3, hostName: 'elsewhere', adslController: true }] });
+  expect((await section(web, 'controllers')).entries[0].fallbacks.driver).toBe('pppoe');
+});
+
+test.each([
+  ['ipxSapFilterSets', 'IPX SAP filter sets'],
+  ['ipsecPeers', 'IPsec peers'],
+  ['dontFilterNetBios', "Don't filter NetBIOS"],
+  ['netBiosFilter', 'NetBIOS filter'],
+  ['ipv6Prefix', 'IPv6 prefix'],
+  ['remoteId', 'Remote ID'],
+])('%s is labelled %s', (name, label) => expect(words(name)).toBe(label));
 
 test("the NW API's locks and its open configuration bind the page", async () => {
   const stateDir = scratchFolder();

@@ -1,5 +1,10 @@
 import { once } from 'node:events';
+import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { createMachine } from 'xstate';
+import { startSystem } from '../../actors/inspection/support.js';
+import { bothRoles, scriptedCharon } from '../../actors/ipsec/scripted.js';
+import { freeUdpPort } from '../../support/ipx.js';
 import { makePki } from '../../support/pki.js';
 import { lines } from '../../support/runtime.js';
 import { certified, twoSites } from '../../support/secure.js';
@@ -69,4 +74,53 @@ test("the WebSocket carries Stately's events, of all actors or of one controller
   expect(actorsOf(second).join()).not.toContain('controller/1');
   expect(actorsOf(call).join()).not.toContain('controller/2');
   await expect(watch(`token=${token}&controller=first`)).rejects.toThrow('400');
+});
+
+test('a viewer that stops reading loses counted events, holds up no call, and then catches up', async () => {
+  const runtime = await startSystem({}, { workers: 0 });
+  const { inspection, host } = runtime.system;
+  const { ask, watch } = clientOf((await runtime.web()).page);
+  const viewer = await watch();
+  await soon(() => expect(actorsOf(viewer)).toContain('controller/1'));
+  viewer.pause();
+  const chatterer = host.stage.start(createMachine({}), { address: 'chatterer', input: undefined, onCrash() {} });
+  // Each round is less than a thread's own queue holds, so the loss is the socket's.
+  for (let round = 0; round < 200 && inspection.lostEvents === 0; round++) {
+    for (let count = 0; count < 1000; count++) chatterer.send({ type: 'CHAT'.repeat(50) });
+    await setImmediate();
+  }
+  expect(inspection.lostEvents).toBeGreaterThan(0);
+  expect(await ask('dial', { target: 'office' })).toMatchObject({ state: 'up' });
+
+  viewer.resume();
+  await soon(() => {
+    const losses = viewer.events.filter(({ type }) => type === 'capitan.lost');
+    expect(losses.reduce((sum, { count }) => sum + count, 0)).toBe(inspection.lostEvents);
+    expect(actorsOf(viewer)).toContain('controller/1/plci/0101');
+  });
+});
+
+test('tunnels are listed, dialled, and hung up by the name that the list has', async () => {
+  const charon = await scriptedCharon();
+  const { ask } = await served(bothRoles(charon, await freeUdpPort(), ['jörg', 'kim']));
+  const tunnels = async () => (await ask('overview')).tunnels.map(({ peer, user = peer, state }) => `${user} ${state}`);
+  expect(await ask('dialTunnel', { peer: 'hq' })).toMatchObject({ state: 'up', policies: ['hq-lan'] });
+  charon.logIn('j??rg', '10.9.0.1');
+  charon.logIn('kim', '10.9.0.2');
+  await soon(async () => expect(await tunnels()).toEqual(['hq up', 'j??rg up', 'kim up']));
+  for (const peerOrUser of ['hq', 'j??rg']) await ask('hangUpTunnels', { peerOrUser });
+  await soon(async () => expect(await tunnels()).toEqual(['hq down', 'kim up']));
+  await expect(ask('hangUpTunnels', { peerOrUser: 'hq' })).rejects.toEqual({
+    status: 404,
+    error: '"hq" has no tunnel',
+  });
+  await expect(ask('dialTunnel', { peer: 'road' })).rejects.toMatchObject({
+    error: expect.stringContaining('only answers'),
+  });
+});
+
+test("the overview has this host's own controller, not the one for every other host", async () => {
+  const controllers = [...lines(), { number: 1, hostName: 'berlin', msn: '111' }];
+  const { ask } = await served({ controllers }, { hostName: 'berlin' });
+  expect((await ask('overview')).controllers.map(({ msn }) => msn)).toEqual(['111', '200']);
 });

@@ -90,8 +90,8 @@ export function Form({ type, about, fields, entry, onChanged }: FormProps): JSX.
           <span class="problem" role="alert">
             {failure?.error}
           </span>
-          {id > 0 && type === 'ipFilterRules' && (
-            <Action label="Move up" done="Moved" run={() => ask('raise', { id }).then(onChanged)} />
+          {id > 0 && (type === 'ipFilterRules' || type === 'ipxSapFilterRules') && (
+            <Action label="Move up" done="Moved" run={() => ask('raise', { type, id }).then(onChanged)} />
           )}
           {id > 0 && type !== 'product' && (
             <Delete title={title} run={() => ask('remove', { type, id }).then(() => show(type))} />
