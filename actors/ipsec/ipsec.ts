@@ -1,4 +1,5 @@
 import type { Actor } from 'xstate';
+import type { ConfigObject } from '../../config/schema.js';
 import { type DaemonDuties, daemonMachine } from '../../machines/ipsec/daemon.js';
 import { errorText } from '../../machines/stage.js';
 import { deferred } from '../deferred.js';
@@ -10,7 +11,7 @@ import { checksLogins, digestOf, type Plan, planAll } from './plan.js';
 import { Rerun } from './rerun.js';
 import { Secrets } from './secrets.js';
 import { asListed, Session } from './session.js';
-import type { IpsecContext, Tunnel } from './tunnels.js';
+import type { IpsecContext, NameKind, Tunnel } from './tunnels.js';
 import { XauthServer } from './xauth.js';
 
 const PACKAGES =
@@ -73,14 +74,11 @@ export class Ipsec implements DaemonDuties {
     return peer.tunnels[0];
   }
 
-  async hangUp(name: string): Promise<Tunnel[]> {
+  async hangUp(name: string, only: NameKind | undefined): Promise<Tunnel[]> {
     const before = await this.status();
     const { session } = this;
-    const { config } = this.context;
-    // The status has a name as strongSwan lists it, and that must do too.
-    const user =
-      config.get('ipsecUsers', name) ?? config.list('ipsecUsers').find((each) => asListed(each.name) === name);
-    const plan = this.plans.find(({ peer }) => peer.name === name);
+    const user = only === 'peer' ? undefined : this.userNamed(name);
+    const plan = only === 'user' ? undefined : this.plans.find(({ peer }) => peer.name === name);
     const home = this.plans.find(({ peer }) => peer.name === user?.peer);
     if (plan) await session?.peers.get(plan.name)?.hangUp();
     if (home && session) {
@@ -88,7 +86,9 @@ export class Ipsec implements DaemonDuties {
       await session.charon.terminate(all.filter((sa) => sa.connection === home.name && sa.user === asListed(name)));
     }
     return before
-      .filter((tunnel) => tunnel.peer === name || (tunnel.peer === user?.peer && tunnel.user === asListed(name)))
+      .filter(
+        (tunnel) => tunnel.peer === plan?.peer.name || (tunnel.peer === user?.peer && tunnel.user === asListed(name)),
+      )
       .flatMap((tunnel) => (tunnel.state === 'down' ? [] : { ...tunnel, state: 'down' as const }));
   }
 
@@ -191,6 +191,12 @@ export class Ipsec implements DaemonDuties {
       server.close();
       throw error;
     }
+  }
+
+  /** The status has a name as strongSwan lists it, so that must do too. */
+  private userNamed(name: string): ConfigObject<'ipsecUsers'> | undefined {
+    const { config } = this.context;
+    return config.get('ipsecUsers', name) ?? config.list('ipsecUsers').find((user) => asListed(user.name) === name);
   }
 
   private tunnelsOf(plan: Plan): Tunnel[] {

@@ -36,6 +36,9 @@ export interface Tunnels {
   hangUp(peerOrUser: string): Promise<Tunnel[]>;
 }
 
+/** An XAuth user may have the name of a peer. */
+export type NameKind = 'peer' | 'user';
+
 export interface IpsecContext {
   readonly config: ConfigDatabase;
   readonly stage: Stage;
@@ -77,9 +80,9 @@ export class TunnelHost implements Tunnels {
     return tunnel;
   }
 
-  async hangUp(peerOrUser: string): Promise<Tunnel[]> {
+  async hangUp(peerOrUser: string, only?: NameKind): Promise<Tunnel[]> {
     await this.settled;
-    return (await this.ipsec?.hangUp(peerOrUser)) ?? [];
+    return (await this.ipsec?.hangUp(peerOrUser, only)) ?? [];
   }
 
   close(): Promise<void> {

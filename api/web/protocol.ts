@@ -1,7 +1,7 @@
 // What the page and its server say to each other. The page imports only types from here.
 
 import type { CallSummary, Ladder } from '../../actors/inspection/contract.js';
-import type { Tunnel } from '../../actors/ipsec/tunnels.js';
+import type { NameKind, Tunnel } from '../../actors/ipsec/tunnels.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Value } from '../../config/schema/values.js';
@@ -75,7 +75,7 @@ export interface Requests {
   reauthenticate(input: { peer: string }): void;
   rekey(input: { peer: string }): void;
   dialTunnel(input: { peer: string }): Tunnel;
-  hangUpTunnels(input: { peerOrUser: string }): Tunnel[];
+  hangUpTunnels(input: { kind: NameKind; name: string }): Tunnel[];
   calls(input: object): CallSummary[];
   ladder(input: { id: number }): Ladder;
   types(input: object): { type: ObjectType; count: number }[];

@@ -27,10 +27,10 @@ export function responderFor({ router, tunnels, config, history }: System, monit
     if (router.connections().some((connection) => connection.peer === peer)) return peer;
     throw new Refusal(404, `${JSON.stringify(peer)} has no connection`);
   };
-  const hangUpTunnels = async (peerOrUser: string): Promise<Tunnel[]> => {
-    const ended = await tunnels.hangUp(peerOrUser);
+  const hangUpTunnels = async ({ kind, name }: Input<'hangUpTunnels'>): Promise<Tunnel[]> => {
+    const ended = await tunnels.hangUp(name, kind);
     if (ended.length > 0) return ended;
-    throw new Refusal(404, `${JSON.stringify(peerOrUser)} has no tunnel`);
+    throw new Refusal(404, `${JSON.stringify(name)} has no tunnel`);
   };
   const handlers: Handlers = {
     overview: [{}, () => monitor.overview()],
@@ -39,7 +39,7 @@ export function responderFor({ router, tunnels, config, history }: System, monit
     reauthenticate: [{ peer: TEXT }, ({ peer }) => router.reauthenticate(connected(peer))],
     rekey: [{ peer: TEXT }, ({ peer }) => router.rekey(connected(peer))],
     dialTunnel: [{ peer: TEXT }, ({ peer }) => tunnels.dial(peer)],
-    hangUpTunnels: [{ peerOrUser: TEXT }, ({ peerOrUser }) => hangUpTunnels(peerOrUser)],
+    hangUpTunnels: [{ kind: oneOf(['peer', 'user']), name: TEXT }, hangUpTunnels],
     calls: [{}, () => history.list()],
     ladder: [{ id }, (input) => history.get(input.id) ?? forgotten(input.id)],
     types: [{}, () => OBJECT_TYPES.map((each) => ({ type: each, count: config.stored(each).length }))],

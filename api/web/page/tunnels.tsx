@@ -16,7 +16,7 @@ export function Tunnels({ tunnels, unlisted }: { tunnels: readonly Tunnel[]; unl
         }
         empty=""
         columns={[
-          ['Peer', ({ peer, user }) => (user ? `${user} at ${peer}` : peer), 'name'],
+          ['Peer', (tunnel) => <span title={titleOf(tunnel)}>{titleOf(tunnel)}</span>, 'name'],
           [
             'State',
             ({ state, problem }) => <Badge text={state} tone={state === 'down' && problem ? 'bad' : undefined} />,
@@ -34,6 +34,10 @@ export function Tunnels({ tunnels, unlisted }: { tunnels: readonly Tunnel[]; unl
   );
 }
 
+function titleOf({ peer, user }: Tunnel): string {
+  return user === undefined ? peer : `${user} at ${peer}`;
+}
+
 function Policies({ policies, problem }: Pick<Tunnel, 'policies' | 'problem'>): JSX.Element {
   return (
     <>
@@ -45,15 +49,16 @@ function Policies({ policies, problem }: Pick<Tunnel, 'policies' | 'problem'>): 
 
 /** Tunnels are ended by the name of their peer or user, so those that share it go together. */
 function Actions({ tunnel, isOneOfSeveral }: { tunnel: Tunnel; isOneOfSeveral: boolean }): JSX.Element | null {
-  const { peer, user: peerOrUser = peer, role, state } = tunnel;
+  const { peer, user, role, state } = tunnel;
+  const name = user ?? peer;
   if (state !== 'down') {
     return (
       <Action
         key="hang-up"
         label={isOneOfSeveral ? 'Hang up all' : 'Hang up'}
         style="danger"
-        done={`The tunnel to ${peerOrUser} has ended`}
-        run={() => ask('hangUpTunnels', { peerOrUser })}
+        done={`The tunnel to ${name} has ended`}
+        run={() => ask('hangUpTunnels', { kind: user === undefined ? 'peer' : 'user', name })}
       />
     );
   }

@@ -66,3 +66,13 @@ it("names a connection by its settings, and never by the peer's secrets", async 
   expect((await planOf({ remoteId: 'b' })).name).not.toBe(name);
   expect((await planOf({ remoteId: 'a' }, { rekeyMinutes: 5 })).name).not.toBe(name);
 });
+
+it.each([
+  [{ host: '192.0.2.2; flush ruleset' }, {}, 'host'],
+  [{ host: 'fe80::1%lo' }, {}, 'host'],
+  [{ addressPool: '10.9.0.0/24 accept' }, {}, 'addressPool'],
+  [{}, { localNetwork: '10.0.0.0/8 }' }, 'localNetwork'],
+  [{}, { remoteNetwork: '2001:db8::/32\nflush ruleset' }, 'remoteNetwork'],
+])('lets only addresses into the settings that reach nftables: %j %j', async (peer, policy, attribute) => {
+  await expect(planOf(peer, policy)).rejects.toThrow(`${attribute}: expected`);
+});

@@ -102,18 +102,22 @@ test('a viewer that stops reading loses counted events, holds up no call, and th
 
 test('tunnels are listed, dialled, and hung up by the name that the list has', async () => {
   const charon = await scriptedCharon();
-  const { ask } = await served(bothRoles(charon, await freeUdpPort(), ['jörg', 'kim']));
-  const tunnels = async () => (await ask('overview')).tunnels.map(({ peer, user = peer, state }) => `${user} ${state}`);
+  const { ask } = await served(bothRoles(charon, await freeUdpPort(), ['jörg', 'hq']));
+  const list = async () =>
+    (await ask('overview')).tunnels.map(({ peer, user = '', state }) => `${user}@${peer} ${state}`);
+  const becomes = (expected) => soon(async () => expect(await list()).toEqual(expected));
+  const hangUp = (kind, name) => ask('hangUpTunnels', { kind, name });
   expect(await ask('dialTunnel', { peer: 'hq' })).toMatchObject({ state: 'up', policies: ['hq-lan'] });
   charon.logIn('j??rg', '10.9.0.1');
-  charon.logIn('kim', '10.9.0.2');
-  await soon(async () => expect(await tunnels()).toEqual(['hq up', 'j??rg up', 'kim up']));
-  for (const peerOrUser of ['hq', 'j??rg']) await ask('hangUpTunnels', { peerOrUser });
-  await soon(async () => expect(await tunnels()).toEqual(['hq down', 'kim up']));
-  await expect(ask('hangUpTunnels', { peerOrUser: 'hq' })).rejects.toEqual({
-    status: 404,
-    error: '"hq" has no tunnel',
-  });
+  charon.logIn('hq', '10.9.0.2');
+  await becomes(['@hq up', 'j??rg@road up', 'hq@road up']);
+  await hangUp('user', 'hq');
+  await becomes(['@hq up', 'j??rg@road up']);
+  await hangUp('user', 'j??rg');
+  charon.logIn('hq', '10.9.0.2');
+  await hangUp('peer', 'hq');
+  await becomes(['@hq down', 'hq@road up']);
+  await expect(hangUp('peer', 'hq')).rejects.toEqual({ status: 404, error: '"hq" has no tunnel' });
   await expect(ask('dialTunnel', { peer: 'road' })).rejects.toMatchObject({
     error: expect.stringContaining('only answers'),
   });
