@@ -18,6 +18,8 @@ const NO_REFUSALS = {
   'wire/sip/codecs.ts': 'MU_LIMIT',
   'config/database.ts': 'MAX_CONTENTION_MS',
   'config/store/folder-lock.ts': 'MAX_SOCKET_PATH',
+  'machines/ipx/speaker.ts': 'MAX_TICKS',
+  'machines/ipx/table.ts': 'MAX_AGE',
   'machines/ppp/bundle/headers.ts': 'MAX_SLOT',
   'machines/ppp/bundle/multilink.ts': 'GAP_LIMIT',
   'machines/ppp/lcp.ts': 'MAX_ENDPOINT',
@@ -32,6 +34,10 @@ const NO_REFUSALS = {
   'actors/cluster/claims.ts': 'CONFIRMATION_LIMIT',
   'actors/cluster/cluster.ts': 'REDIS_LIMIT',
   'actors/cluster/post.ts': 'ANSWER_LIMIT',
+  'actors/ipsec/charon.ts': 'DIAL_LIMIT',
+  'actors/ipsec/netbios.ts': 'NFT_LIMIT',
+  'actors/ipsec/vici.ts': 'ANSWER_LIMIT',
+  'actors/metrics/metrics.ts': 'ANSWER_LIMIT',
   'actors/ppp/link.ts': 'LAST_FRAMES_LIMIT',
   'actors/providers/providers.ts': 'MODE_LIMIT',
   'api/cli/calls.ts': 'MAX_ROWS',
@@ -40,6 +46,11 @@ const NO_REFUSALS = {
   'api/control/server.ts': 'SYNC_LIMIT',
   'api/nw/product.ts': 'ANSWER_LIMIT EXIT_LIMIT',
   'api/start.ts': 'MAX_GRACE_SECONDS',
+  'api/web/forms.ts': 'MAX_LISTED',
+  'api/web/monitor.ts': 'MAX_CONNECTIONS MAX_ENDED',
+  'api/web/page/actors/layout.ts': 'MAX_LINES',
+  'api/web/page/actors/stream.ts': 'MAX_STEPS MAX_ENDED',
+  'api/web/server.ts': 'REQUEST_LIMIT',
 };
 
 const read = (path) => String(projectFile(path));
