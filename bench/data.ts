@@ -6,16 +6,14 @@ import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
 import { deferred } from '../actors/deferred.js';
 import { systemClock, within } from '../actors/time.js';
 import { createRuntime } from '../api/start.js';
-import { B_PROTOCOLS } from '../wire/capi/b-protocol.js';
-import { answer, createMessage, decodeMessage, encodeMessage } from '../wire/capi/codec.js';
 import { dataInfo, dataRequest, dataResponse } from '../wire/capi/data.js';
-import { controllerOf, header } from '../wire/capi/header.js';
+import { header } from '../wire/capi/header.js';
 import { Info } from '../wire/capi/info.js';
-import { encodeCalledNumber } from '../wire/capi/party.js';
-import { Cip } from '../wire/capi/service.js';
-import { type CapiMessage, Command, Subcommand } from '../wire/capi/table.js';
+import { Subcommand } from '../wire/capi/table.js';
 import { eventPerMessage } from './data-baseline.js';
-import type { Row } from './row.js';
+import { median, upTo } from './measure.js';
+import { Phone } from './phone.js';
+import { atLeast, type Row, whole } from './row.js';
 
 const CALLS = 30;
 const WINDOW = 7;
@@ -25,8 +23,8 @@ const PATIENCE = 20_000;
 const ROUNDS = { warmUp: 4, counted: 7, milliseconds: 1000 } as const;
 /** By block length: how many times the baseline's rate. */
 const TARGETS = new Map([
-  [160, 4],
-  [2048, 1],
+  [160, 8],
+  [2048, 4],
 ]);
 
 /** Blocks in a second of the clock, and in a second of processor time on all threads, which other load sways less. */
@@ -55,11 +53,9 @@ export async function benchData(): Promise<Row[]> {
         const baseline = median(rounds.map((rates) => rates.plain[time]));
         rows.push({
           name: `DATA_B3, ${size} bytes, by ${time} time`,
-          value: perSecond(value),
-          baseline: perSecond(baseline),
-          ratio: value / baseline,
-          target: `at least ${target}`,
-          met: value / baseline >= target,
+          value: whole(value, 'blocks/s'),
+          baseline: whole(baseline, 'blocks/s'),
+          ...atLeast(target, value / baseline),
         });
       }
     }
@@ -122,29 +118,12 @@ class Pump {
 async function runtimeRoute(): Promise<Route> {
   const controllers = [1, 2].map((number) => ({ number, worker: number, channels: CALLS, paced: false }));
   const runtime = await createRuntime({ workers: 2, config: { controllers } });
-  const send = (message: CapiMessage): void => void app.putMessage(encodeMessage({ ...message, applId: app.id }));
-  const BProtocol = B_PROTOCOLS.hdlc;
-  const connected = deferred();
-  const setUp = (message: CapiMessage): void => {
-    const { address } = message;
-    const isCaller = controllerOf(address) === 1;
-    if (message.name === 'LISTEN_CONF') {
-      const fields = { address: 1, CIPValue: Cip.DATA, CalledPartyNumber: encodeCalledNumber('2'), BProtocol };
-      for (let count = 0; count < CALLS; count++) send(createMessage('CONNECT_REQ', fields));
-    } else if (message.name === 'CONNECT_IND') send(answer(message, { BProtocol }));
-    else if (message.name === 'CONNECT_B3_IND') send(answer(message));
-    else if (message.name === 'CONNECT_ACTIVE_IND' && isCaller) send(createMessage('CONNECT_B3_REQ', { address }));
-    else if (message.name === 'CONNECT_B3_ACTIVE_IND' && isCaller) pump.nccis.push(address);
-    if (pump.nccis.length === CALLS) connected.resolve();
-  };
-  const app = await runtime.capi.register({
-    maxConnections: CALLS,
-    onMessage: (bytes) =>
-      header.command(bytes) === Command.DATA_B3 ? pump.handle(bytes) : setUp(decodeMessage(bytes)),
-  });
-  const pump = new Pump(app.id, (message) => app.putMessage(message));
-  send(createMessage('LISTEN_REQ', { address: 2, CIPmask: 1 << Cip.DATA }));
-  await within(systemClock, PATIENCE, 'setting up the calls', connected.promise);
+  const phone = await Phone.register(runtime.capi);
+  const { application } = phone;
+  const pump = new Pump(application.id, (message) => application.putMessage(message));
+  phone.onData = (message) => pump.handle(message);
+  await phone.listen(2);
+  pump.nccis.push(...(await Promise.all(upTo(CALLS).map(() => phone.dial(1, 2)))));
   return { pump, close: () => runtime.close() };
 }
 
@@ -162,12 +141,4 @@ async function baselineRoute(): Promise<Route> {
   for (const worker of [caller, callee]) worker.on('message', handle);
   for (let call = 1; call <= CALLS; call++) pump.nccis.push((1 << 16) | (call << 8) | 1);
   return { pump, close: () => Promise.all([caller.terminate(), callee.terminate()]) };
-}
-
-function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? 0;
-}
-
-function perSecond(rate: number): string {
-  return `${Math.round(rate).toLocaleString('en')} blocks/s`;
 }

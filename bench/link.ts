@@ -1,18 +1,19 @@
-// IP packets a second through one unpaced PPP link between two workers.
+// IP packets a second through unpaced PPP links on workers.
 
 import { generateKeyPairSync, privateDecrypt, publicEncrypt } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { type ConfigDocument, createRuntime } from '../api/index.js';
+import { EMPTY, u32be } from '../wire/bytes.js';
 import { encodeIpv4 } from '../wire/ip/ipv4.js';
-import type { Row } from './row.js';
+import { atLeast, type Row, whole } from './row.js';
 
 type Settings = Omit<NonNullable<ConfigDocument['usergroups']>[number], 'name'>;
 
-const KINDS: Record<string, Settings> = {
+const KINDS = {
   plain: {},
   compressed: { dataCompression: true },
   encrypted: { dataEncryption: 'twofish256' },
-};
+} satisfies Record<string, Settings>;
 const PACKET_SIZE = 1000;
 /** Within the 64 KiB that may wait for a link. */
 const IN_FLIGHT = 32;
@@ -20,24 +21,33 @@ const ROUNDS = 5;
 const ROUND_MS = 1000;
 /** RFC 3692's protocol number for experiments. */
 const PROTOCOL = 253;
+/** 192.0.2.10, and where a packet has its source address. */
+const [FIRST_BRANCH, SOURCE_AT] = [0xc000020a, 12];
 
 /** Numbers as text, which Deflate shrinks to about half; more of them than its window holds. */
-const PACKETS = Array.from({ length: 64 }, (_, packet) => {
-  const text = Array.from({ length: 250 }, (_, word) => ((packet * 250 + word) * 7919) % 10_007).join(' ');
-  const payload = new TextEncoder().encode(text).subarray(0, PACKET_SIZE - 20);
-  return encodeIpv4({ source: 0xc000020a, destination: 0xc0000201, protocol: PROTOCOL, payload });
-});
+function packetsFrom(source: number): Uint8Array[] {
+  return Array.from({ length: 64 }, (_, packet) => {
+    const text = Array.from({ length: 250 }, (_, word) => ((packet * 250 + word) * 7919) % 10_007).join(' ');
+    const payload = new TextEncoder().encode(text).subarray(0, PACKET_SIZE - 20);
+    return encodeIpv4({ source, destination: 0xc0000201, protocol: PROTOCOL, payload });
+  });
+}
 
-async function packetRate(settings: Settings): Promise<number> {
+/** Each link is given as the workers of its caller and of its answerer. */
+async function packetRate(settings: Settings, links: readonly (readonly [number, number])[]): Promise<number> {
+  const sites = links.map((_, index) => ({ name: `office${index}`, user: `branch${index}`, caller: 2 * index + 1 }));
   const runtime = await createRuntime({
-    workers: 2,
+    workers: Math.max(...links.flat()),
     config: {
       product: { ipAddress: '192.0.2.1' },
-      controllers: [1, 2].map((number) => ({ number, worker: number, paced: false })),
-      users: [{ name: 'branch', inboundPassword: 'secret', ipAddress: '192.0.2.10', ...settings }],
-      targets: [
-        { name: 'office', isdnNumber: '2', outboundUsername: 'branch', outboundPassword: 'secret', ...settings },
-      ],
+      controllers: links.flat().map((worker, index) => ({ number: index + 1, worker, paced: false })),
+      users: sites.map(({ user }, index) => {
+        return { name: user, inboundPassword: 'secret', ipAddress: `192.0.2.${10 + index}`, ...settings };
+      }),
+      targets: sites.map(({ name, user, caller }) => {
+        const login = { outboundUsername: user, outboundPassword: 'secret' };
+        return { name, controller: caller, isdnNumber: String(caller + 1), ...login, ...settings };
+      }),
     },
   });
   const { router } = runtime;
@@ -46,22 +56,33 @@ async function packetRate(settings: Settings): Promise<number> {
     wrapKey: (_peer, _subject, secret) => publicEncrypt(publicKey, secret),
     unwrapKey: (_peer, wrapped) => privateDecrypt(privateKey, wrapped),
   });
-  const { id } = await router.dial('office');
+  const dialled = await Promise.all(sites.map(({ name }) => router.dial(name)));
   await setTimeout(200);
   const [{ compression, encryption } = {}] = router.connections();
   if (compression?.data !== Boolean(settings.dataCompression) || !encryption !== !settings.dataEncryption) {
     throw new Error('the link is not of the kind to be measured');
   }
 
-  let [sent, received] = [0, 0];
-  const fill = (): void => {
-    while (sent - received < IN_FLIGHT && router.send(PACKETS[sent % PACKETS.length] ?? new Uint8Array(), id)) sent++;
+  const flows = dialled.map(({ id }, index) => ({
+    id,
+    packets: packetsFrom(FIRST_BRANCH + index),
+    sent: 0,
+    received: 0,
+  }));
+  const fill = (flow: (typeof flows)[number]): void => {
+    const { id, packets } = flow;
+    while (flow.sent - flow.received < IN_FLIGHT && router.send(packets[flow.sent % packets.length] ?? EMPTY, id))
+      flow.sent++;
   };
-  router.on('packet', () => {
+  let received = 0;
+  router.on('packet', (packet) => {
+    const flow = flows[u32be(packet, SOURCE_AT) - FIRST_BRANCH];
+    if (!flow) return;
     received++;
-    fill();
+    flow.received++;
+    fill(flow);
   });
-  fill();
+  flows.forEach(fill);
   let best = 0;
   for (let round = 0; round < ROUNDS; round++) {
     const [before, start] = [received, performance.now()];
@@ -76,10 +97,22 @@ export async function benchLink(): Promise<Row[]> {
   const rows: Row[] = [];
   let plain = 0;
   for (const [kind, settings] of Object.entries(KINDS)) {
-    const rate = await packetRate(settings);
+    const rate = await packetRate(settings, [[1, 2]]);
     plain ||= rate;
     const [value, baseline] = [`${rate.toFixed(0)} packets/s`, `plain: ${plain.toFixed(0)} packets/s`];
     rows.push({ name: `${PACKET_SIZE}-byte packets, ${kind}`, value, baseline, ratio: rate / plain });
   }
   return rows;
+}
+
+/** Four links, each with both ends on one worker. The main thread is not idle: every IP packet passes its data plane. */
+export async function benchWorkers(): Promise<Row[]> {
+  const rateOn = (workers: number[]): Promise<number> =>
+    packetRate(
+      KINDS.encrypted,
+      workers.map((worker) => [worker, worker]),
+    );
+  const [one, two] = [await rateOn([1, 1, 1, 1]), await rateOn([1, 1, 2, 2])];
+  const [value, baseline] = [whole(two, 'packets/s'), `one worker: ${whole(one, 'packets/s')}`];
+  return [{ name: 'encrypted links, two workers', value, baseline, ...atLeast(1.5, two / one) }];
 }

@@ -6,8 +6,13 @@ import { benchConfig } from './config.js';
 import { benchData } from './data.js';
 import { benchForwarding } from './forwarding.js';
 import { benchInspection } from './inspection.js';
-import { benchLink } from './link.js';
+import { benchLink, benchWorkers } from './link.js';
 import type { Row } from './row.js';
+import { benchCalls } from './scale/calls.js';
+import { benchGrowth } from './scale/growth.js';
+import { benchHeap } from './scale/heap.js';
+import { benchIdle } from './scale/idle.js';
+import { benchPaced } from './scale/paced.js';
 import { benchTwofish } from './twofish.js';
 
 const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
@@ -17,6 +22,12 @@ const BENCHMARKS: Record<string, () => Promise<Row[]>> = {
   link: benchLink,
   forwarding: benchForwarding,
   inspection: benchInspection,
+  paced: benchPaced,
+  calls: benchCalls,
+  growth: benchGrowth,
+  heap: benchHeap,
+  workers: benchWorkers,
+  idle: benchIdle,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
