@@ -98,7 +98,8 @@ export class Phone {
     const bytes = encodeMessage(message);
     header.setApplId(bytes, this.application.id);
     const info = this.application.putMessage(bytes);
-    if (info !== Info.OK) throw new CapiError(info, message.name);
+    // A response is refused when the runtime closes.
+    if (info !== Info.OK && message.subcommand === Subcommand.REQ) throw new CapiError(info, message.name);
   }
 }
 

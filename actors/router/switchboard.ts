@@ -46,8 +46,10 @@ export class Switchboard {
 
   /** The connections of the peer with this name, or the one with this id; with neither, all. */
   named(peerOrId?: string | number): Logical[] {
-    const matches = ({ id, login }: Logical): boolean => id === peerOrId || login?.object.name === peerOrId;
-    return [...this.connections.values()].filter((connection) => peerOrId === undefined || matches(connection));
+    if (typeof peerOrId === 'number') return [this.connections.get(peerOrId) ?? []].flat();
+    return [...this.connections.values()].filter(
+      ({ login }) => peerOrId === undefined || login?.object.name === peerOrId,
+    );
   }
 
   openCall(owner: Logical, line: Omit<LinkStatus, 'worker'>, login?: Login): Call {

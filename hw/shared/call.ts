@@ -2,7 +2,7 @@ import type { Stage } from '../../machines/stage.js';
 import { EMPTY, setU32le } from '../../wire/bytes.js';
 import { Cause, causeOfReject, Info, Reason, Reject, reasonFor } from '../../wire/capi/info.js';
 import { encodeCalledNumber, encodeCallingNumber } from '../../wire/capi/party.js';
-import { InfoNumber, matchCip } from '../../wire/capi/service.js';
+import { cipMatcher, InfoNumber } from '../../wire/capi/service.js';
 import type { Message } from '../../wire/capi/table.js';
 import type { CallEvents, CallSetup, LineCall } from '../line.js';
 import { BChannel } from './b-channel.js';
@@ -129,9 +129,10 @@ export class Call implements CallEvents {
   /** `listeners` is read again when the last resort's turn comes. */
   ring(setup: CallSetup, call: LineCall, listeners: () => Iterable<Subscriber>): void {
     this.line.call = call;
+    const matchCip = cipMatcher({ BC: setup.BC, HLC: setup.HLC ?? EMPTY });
     const offer = (lastResort: boolean): void => {
       for (const listener of listeners()) {
-        const cip = matchCip({ BC: setup.BC, HLC: setup.HLC ?? EMPTY }, listener.cipMask);
+        const cip = matchCip(listener.cipMask);
         if (cip === undefined || listener.limits.lastResort !== lastResort) continue;
         this.parties.add(listener);
         listener.indicate('CONNECT_IND', this.plci, offerOf(setup, cip));

@@ -1,4 +1,4 @@
-import { concat, EMPTY, equalBytes, hex } from '../bytes.js';
+import { EMPTY, equalBytes, hex } from '../bytes.js';
 import { carriesPayload, dataPayload, shortestData } from './data.js';
 import { HEADER_SIZE, header } from './header.js';
 import { CapiError, Info } from './info.js';
@@ -139,10 +139,11 @@ export function encodeMessage(message: CapiMessage): Uint8Array {
     throw new RangeError(`${name} is not the name of command ${command} with subcommand ${subcommand}`);
   }
   const values: Values = { ...message };
-  const parameters =
-    command === Command.MANUFACTURER && values.VendorData !== undefined
-      ? concat(writeParameters({ ManuID: 'dword' }, values, name), checkBytes(values.VendorData, `${name}.VendorData`))
-      : writeParameters(MESSAGES[name], values, name);
+  const parameters: number[] = [];
+  if (command === Command.MANUFACTURER && values.VendorData !== undefined) {
+    writeParameters(parameters, { ManuID: 'dword' }, values, name);
+    for (const byte of checkBytes(values.VendorData, `${name}.VendorData`)) parameters.push(byte);
+  } else writeParameters(parameters, MESSAGES[name], values, name);
   const length = HEADER_SIZE + parameters.length;
   if (length > MAX_LENGTH) throw new RangeError(`${name} would have ${length} bytes; the most is ${MAX_LENGTH}`);
   const payload = carriesPayload(command, subcommand) ? checkBytes(values.data, `${name}.data`) : EMPTY;
@@ -150,7 +151,9 @@ export function encodeMessage(message: CapiMessage): Uint8Array {
     throw new RangeError(`${name}.DataLength must be ${payload.length}, the length of its data`);
   }
 
-  const bytes = concat(new Uint8Array(HEADER_SIZE), parameters, payload);
+  const bytes = new Uint8Array(length + payload.length);
+  bytes.set(parameters, HEADER_SIZE);
+  bytes.set(payload, length);
   header.setLength(bytes, length);
   header.setApplId(bytes, checkNumber(message.applId, 0xffff, `${name}.applId`));
   header.setCommand(bytes, command);
@@ -172,12 +175,13 @@ function create(name: MessageName, given: Values): Values {
   if (stray)
     throw new RangeError(`${name} has no ${stray}, only ${['address', ...Object.keys(MESSAGES[name])].join(', ')}`);
   const { applId = 0, messageNumber = 0, address = 0, data = EMPTY, VendorData } = given;
-  const values: Values = { name, ...codes, applId, messageNumber, address, ...withDefaults(MESSAGES[name], given) };
-  if (carriesPayload(codes.command, codes.subcommand)) {
+  const { command, subcommand } = codes;
+  const values = withDefaults(MESSAGES[name], given, { name, command, subcommand, applId, messageNumber, address });
+  if (carriesPayload(command, subcommand)) {
     values.data = data;
     values.DataLength = given.DataLength ?? checkBytes(data, `${name}.data`).length;
   }
-  if (codes.command === Command.MANUFACTURER && VendorData) values.VendorData = VendorData;
+  if (command === Command.MANUFACTURER && VendorData) values.VendorData = VendorData;
   return values;
 }
 
@@ -188,8 +192,9 @@ export function createMessage<Name extends MessageName>(name: Name, fields?: Mes
 
 /** An answer repeats every number that it has in common with its question: the header's, DataHandle and so on. */
 function createAnswer(name: MessageName, question: Values, given: Values): Values {
-  const numbers = Object.entries(question).filter(([, value]) => typeof value === 'number');
-  return create(name, { ...Object.fromEntries(numbers), ...given });
+  const values: Values = {};
+  for (const field in question) if (typeof question[field] === 'number') values[field] = question[field];
+  return create(name, Object.assign(values, given));
 }
 
 /** The _CONF for a _REQ, or the _RESP for an _IND. */

@@ -1,7 +1,7 @@
 // Walks a layout from the table: to read its parameters, to write them, and to fill in their defaults.
 
-import { asBuffer, concat, EMPTY, u16le, u32le } from '../bytes.js';
-import { dword, readStruct, struct, word } from './struct.js';
+import { asBuffer, EMPTY, u16le, u32le } from '../bytes.js';
+import { closeStruct, readStruct } from './struct.js';
 import type { Kind, Layout } from './table.js';
 
 export type Values = Record<string, unknown>;
@@ -11,6 +11,15 @@ const NUMBERS = {
   dword: { size: 4, read: u32le },
   'qword?': { size: 8, read: (bytes: Uint8Array, at: number): bigint => asBuffer(bytes).readBigUInt64LE(at) },
 } as const;
+
+const ENTRIES = new WeakMap<Layout, [string, Kind][]>();
+
+function entriesOf(layout: Layout): [string, Kind][] {
+  const entries = ENTRIES.get(layout);
+  if (entries) return entries;
+  ENTRIES.set(layout, Object.entries(layout));
+  return entriesOf(layout);
+}
 
 function isOptional(kind: Kind): boolean {
   return kind === 'struct?' || kind === 'qword?';
@@ -24,7 +33,7 @@ export function detach(view: Uint8Array): Uint8Array {
 /** Reads into `values` as far as it can, ignoring surplus bytes. Returns the name of a parameter that is cut short. */
 export function readParameters(layout: Layout, bytes: Uint8Array, values: Values): string | undefined {
   let at = 0;
-  for (const [name, kind] of Object.entries(layout)) {
+  for (const [name, kind] of entriesOf(layout)) {
     if (at === bytes.length && isOptional(kind)) break;
     if (kind === 'word' || kind === 'dword' || kind === 'qword?') {
       const { size, read } = NUMBERS[kind];
@@ -48,30 +57,29 @@ export function readParameters(layout: Layout, bytes: Uint8Array, values: Values
   return undefined;
 }
 
-/** Throws a RangeError for a value that does not fit, and names it from `path` on. */
-export function writeParameters(layout: Layout, values: Values, path: string): Uint8Array {
-  const parts = Object.entries(layout).map(([name, kind]) => write(kind, values[name], `${path}.${name}`));
-  return concat(...parts);
+/** Appends to `out`. Throws a RangeError for a value that does not fit, and names it from `path` on. */
+export function writeParameters(out: number[], layout: Layout, values: Values, path: string): void {
+  for (const [name, kind] of entriesOf(layout)) write(out, kind, values[name], `${path}.${name}`);
 }
 
-function write(kind: Kind, value: unknown, path: string): Uint8Array {
-  if (value === undefined && isOptional(kind)) return EMPTY;
-  switch (kind) {
-    case 'word':
-      return word(checkNumber(value, 0xffff, path));
-    case 'dword':
-      return dword(checkNumber(value, 0xffff_ffff, path));
-    case 'qword?':
-      if (typeof value !== 'bigint' || value >> 64n !== 0n) throw new RangeError(`${path} must be a bigint of 64 bits`);
-      return concat(dword(Number(value & 0xffff_ffffn)), dword(Number(value >> 32n)));
-    case 'struct':
-    case 'struct?':
-      return struct(checkBytes(value, path));
-    default:
-      if (value === null) return struct(EMPTY);
-      if (!isComposite(value)) throw new RangeError(`${path} must be an object or null`);
-      return struct(writeParameters(kind, value, path));
+function write(out: number[], kind: Kind, value: unknown, path: string): void {
+  if (value === undefined && isOptional(kind)) return;
+  if (kind === 'word') return writeNumber(out, checkNumber(value, 0xffff, path), 2);
+  if (kind === 'dword') return writeNumber(out, checkNumber(value, 0xffff_ffff, path), 4);
+  if (kind === 'qword?') {
+    if (typeof value !== 'bigint' || value >> 64n !== 0n) throw new RangeError(`${path} must be a bigint of 64 bits`);
+    writeNumber(out, Number(value & 0xffff_ffffn), 4);
+    return writeNumber(out, Number(value >> 32n), 4);
   }
+  const start = out.push(0);
+  if (typeof kind === 'string') for (const byte of checkBytes(value, path)) out.push(byte);
+  else if (isComposite(value)) writeParameters(out, kind, value, path);
+  else if (value !== null) throw new RangeError(`${path} must be an object or null`);
+  closeStruct(out, start);
+}
+
+function writeNumber(out: number[], value: number, size: number): void {
+  for (let shift = 0; shift < 8 * size; shift += 8) out.push((value >>> shift) & 0xff);
 }
 
 export function isComposite(value: unknown): value is Values {
@@ -90,12 +98,12 @@ export function checkBytes(value: unknown, path: string): Uint8Array {
   throw new RangeError(`${path} must be a Uint8Array of at most 65535 bytes`);
 }
 
-/** A composite gets even its optional members, because libcapi20 reads them whatever its length says. */
-export function withDefaults(layout: Layout, given: Values, isMember = false): Values {
-  const values: Values = {};
-  for (const [name, kind] of Object.entries(layout)) {
+/** Adds to `values`. A composite gets even its optional members, because libcapi20 reads them whatever its length says. */
+export function withDefaults(layout: Layout, given: Values, values: Values, isMember = false): Values {
+  for (const [name, kind] of entriesOf(layout)) {
     const value = given[name];
-    if (typeof kind === 'object') values[name] = isComposite(value) ? withDefaults(kind, value, true) : (value ?? null);
+    if (typeof kind === 'object')
+      values[name] = isComposite(value) ? withDefaults(kind, value, {}, true) : (value ?? null);
     else if (value !== undefined) values[name] = value;
     else if (isMember || !isOptional(kind)) values[name] = kind === 'word' || kind === 'dword' ? 0 : EMPTY;
   }

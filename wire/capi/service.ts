@@ -78,10 +78,10 @@ function cipsOf({ BC, HLC }: Bearer): number[] {
   return teleservice ? [teleservice[0], capability] : [capability];
 }
 
-/** The CIP value under which a listener with this mask is offered the call, or undefined if it is not. */
-export function matchCip(bearer: Bearer, cipMask: number): number | undefined {
+/** Gives the CIP value under which a listener with some mask is offered the call, or undefined if it is not. */
+export function cipMatcher(bearer: Bearer): (cipMask: number) => number | undefined {
   const cips = cipsOf(bearer);
-  return cips.find((cip) => cipMask & (1 << cip)) ?? (cipMask & ANY_CALL ? cips[0] : undefined);
+  return (cipMask) => cips.find((cip) => cipMask & (1 << cip)) ?? (cipMask & ANY_CALL ? cips[0] : undefined);
 }
 
 /** Whether the B channel carries sound, and so suits the transparent protocol. */

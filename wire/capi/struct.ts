@@ -18,6 +18,13 @@ export function struct(content: Uint8Array): Uint8Array {
   return concat(length < ESCAPE ? Uint8Array.of(length) : Uint8Array.of(ESCAPE, length, length >>> 8), content);
 }
 
+/** Makes a struct of what `out` has from `start` on. The byte before that was left for the length. */
+export function closeStruct(out: number[], start: number): void {
+  const length = out.length - start;
+  out[start - 1] = Math.min(length, ESCAPE);
+  if (length >= ESCAPE) out.splice(start, 0, ...word(length));
+}
+
 /**
  * A view of the struct's content and the offset behind it, or undefined if it runs past the end.
  * A struct that is missing altogether is empty, because each edition of the standard appended some.
@@ -27,5 +34,5 @@ export function readStruct(bytes: Uint8Array, at: number): { content: Uint8Array
   const escaped = u8(bytes, at) === ESCAPE;
   const start = at + (escaped ? 3 : 1);
   const end = start + (escaped ? u16le(bytes, at + 1) : u8(bytes, at));
-  return end > bytes.length ? undefined : { content: bytes.subarray(start, end), end };
+  return end > bytes.length ? undefined : { content: start === end ? EMPTY : bytes.subarray(start, end), end };
 }

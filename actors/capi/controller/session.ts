@@ -180,8 +180,8 @@ export class Session implements ConnectionHost {
     if (request === undefined || event.isNegative) return undefined;
     const parent = this.connections.get(plciOf(address));
     const plci = `controller/${controllerOf(address)}/plci/${hex(plciOf(address), 4)}`;
-    const own = this.host.isShared(address) ? `${plci}/application/${this.applId}` : plci;
-    const name = isNcci(address) ? `${parent?.actorAddress ?? plci}/ncci/${hex(address, 8)}` : own;
+    const own = (): string => (this.host.isShared(address) ? `${plci}/application/${this.applId}` : plci);
+    const name = isNcci(address) ? `${parent?.actorAddress ?? plci}/ncci/${hex(address, 8)}` : own();
     const connection = new Connection(this, address, name);
     this.connections.set(address, connection);
     parent?.children.add(connection);

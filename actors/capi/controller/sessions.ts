@@ -48,7 +48,7 @@ export class Sessions implements Intake {
         this.nextEnd?.resolve();
         this.nextEnd = undefined;
       },
-      isShared: (plci) => this.all.some(({ connections }) => connections.has(plci)),
+      isShared: (plci) => this.isHeld(plci),
       toDriver: (message) => this.send(device, message),
       toApplication: (message) => {
         count(this.counters.received, isData(message));
@@ -101,6 +101,11 @@ export class Sessions implements Intake {
     const error = framingError(message) ?? this.misdirection(message);
     if (error) this.context.stage.log('warn', 'driver message dropped', { controller: this.number, error });
     else this.registered.get(header.applId(message))?.session.fromDriver(message);
+  }
+
+  private isHeld(plci: number): boolean {
+    for (const { session } of this.registered.values()) if (session.connections.has(plci)) return true;
+    return false;
   }
 
   private submit(session: Session, message: Uint8Array): number {

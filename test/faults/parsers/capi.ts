@@ -6,7 +6,7 @@ import { encodeMessage, framingError, parseMessage, refusal } from '../../../wir
 import { dtmfRequest, parseDtmfRequest, parseSupplementary } from '../../../wire/capi/facility.js';
 import { formatMessage, messageToJson } from '../../../wire/capi/format.js';
 import { decodePartyNumber, encodeCalledNumber, encodeCallingNumber } from '../../../wire/capi/party.js';
-import { ALL_SERVICES, matchCip } from '../../../wire/capi/service.js';
+import { ALL_SERVICES, cipMatcher } from '../../../wire/capi/service.js';
 import { EnvelopeReader, encodeEnvelope, MAX_ENVELOPE } from '../../../wire/envelope.js';
 import { parseX75Configuration } from '../../../wire/lapb.js';
 import { encodeFrame, FrameReader } from '../../../wire/remote-capi/framing.js';
@@ -72,7 +72,7 @@ export const CAPI = {
   },
   'CAPI bearer': {
     samples: () => [hex('8890'), hex('8090a3')],
-    parse: (bytes) => matchCip({ BC: bytes, HLC: bytes.subarray(3) }, ALL_SERVICES) !== undefined,
+    parse: (bytes) => cipMatcher({ BC: bytes, HLC: bytes.subarray(3) })(ALL_SERVICES) !== undefined,
   },
   'CAPI DTMF request': { samples: () => [dtmfRequest('send', '123#')], parse: parseDtmfRequest },
   'CAPI supplementary service': { samples: () => [hex('0200 02 0000')], parse: parseSupplementary },

@@ -1,5 +1,13 @@
 import { expect, test } from 'vitest';
-import { ALL_SERVICES, bearerOf, Cip, InfoNumber, infoMaskBit, isVoice, matchCip } from '../../../wire/capi/service.js';
+import {
+  ALL_SERVICES,
+  bearerOf,
+  Cip,
+  cipMatcher,
+  InfoNumber,
+  infoMaskBit,
+  isVoice,
+} from '../../../wire/capi/service.js';
 import { bytes } from './vectors.js';
 
 const bearer = (bc, hlc = '') => ({ BC: bytes(bc), HLC: bytes(hlc) });
@@ -7,7 +15,7 @@ const bearer = (bc, hlc = '') => ({ BC: bytes(bc), HLC: bytes(hlc) });
 test('exactly the CIP values in the full mask have a bearer, which leads back to them', () => {
   for (let cip = 0; cip < 32; cip++) {
     const found = bearerOf(cip);
-    expect(found && matchCip(found, ALL_SERVICES)).toBe(ALL_SERVICES & (1 << cip) ? cip : undefined);
+    expect(found && cipMatcher(found)(ALL_SERVICES)).toBe(ALL_SERVICES & (1 << cip) ? cip : undefined);
   }
   expect(bearerOf(Cip.TELEPHONY)).toEqual(bearer('8090a3', '9181'));
 });
@@ -20,7 +28,7 @@ test.each([
   ['data', 1 << 2, undefined],
   ['nothing', 0, undefined],
 ])('a telephony call, to a listener for %s', (_, mask, cip) => {
-  expect(matchCip(bearerOf(Cip.TELEPHONY), mask)).toBe(cip);
+  expect(cipMatcher(bearerOf(Cip.TELEPHONY))(mask)).toBe(cip);
 });
 
 test.each([
@@ -29,7 +37,7 @@ test.each([
   ['an HLC that does not go with its BC', bearer('8890', '9181'), Cip.DATA],
   ['an unknown BC', bearer('ff', '9181'), Cip.NONE],
 ])('classifies %s', (_, call, cip) => {
-  expect(matchCip(call, ALL_SERVICES)).toBe(cip);
+  expect(cipMatcher(call)(ALL_SERVICES)).toBe(cip);
 });
 
 test('voice is told from data', () => {
