@@ -28,6 +28,9 @@ export interface Spender {
 export class BudgetKeeper {
   private readonly usage: Usage;
   private readonly spenders = new Set<Spender>();
+  /** The accounts that calls have drawn on since the last review. The others can wait until `fullReviewAt`. */
+  private readonly touched = new Map<string, AccountSource>();
+  private fullReviewAt = Number.NEGATIVE_INFINITY;
   private timer: unknown;
   private isClosed = false;
 
@@ -39,9 +42,13 @@ export class BudgetKeeper {
     private readonly others: OtherHosts | undefined,
   ) {
     this.usage = new Usage(this.moment, config.product.timeZone, store?.found);
-    config.on('change', this.reviewSoon);
+    config.on('change', this.reviewAll);
     // Without a save, which the other hosts would answer with one of theirs.
-    others?.on('change', () => this.spenders.size > 0 && this.clearSpent(this.advance()));
+    others?.on('change', () => {
+      if (this.spenders.size === 0) return;
+      this.advance();
+      this.clearSpent(this.inUse);
+    });
   }
 
   get status(): Budget[] {
@@ -63,34 +70,40 @@ export class BudgetKeeper {
     this.spenders.add(spender);
     for (const account of accountsFor(this.config, payers)) {
       const { key } = account();
-      if (!spender.accounts.has(key)) this.usage.add(key, { calls: 1 });
+      if (!spender.accounts.has(key)) {
+        this.usage.add(key, { calls: 1 });
+        if (spender.isConnected) this.usage.addLines(key, 1);
+      }
       spender.accounts.set(key, account);
     }
-    this.reviewSoon();
+    this.reviewSoon(spender);
   }
 
   connect(spender: Spender): void {
+    if (spender.isConnected || !this.spenders.has(spender)) return;
     this.advance();
     spender.isConnected = true;
-    this.reviewSoon();
+    for (const key of spender.accounts.keys()) this.usage.addLines(key, 1);
+    this.reviewSoon(spender);
   }
 
   charge(spender: Spender, charges: number): void {
     this.advance();
     for (const key of spender.accounts.keys()) this.usage.add(key, { charges });
-    this.reviewSoon();
+    this.reviewSoon(spender);
   }
 
   release(spender: Spender): void {
     this.advance();
     if (!this.spenders.delete(spender)) return;
+    if (spender.isConnected) for (const key of spender.accounts.keys()) this.usage.addLines(key, -1);
     if (this.spenders.size === 0) this.store?.save(this.usage.saved);
-    this.reviewSoon();
+    this.reviewSoon(spender);
   }
 
   async close(): Promise<void> {
     this.isClosed = true;
-    this.config.off('change', this.reviewSoon);
+    this.config.off('change', this.reviewAll);
     for (const spender of this.spenders) this.release(spender);
     // Also without a call: a state saved by a clock that ran ahead would otherwise be counted down anew at each start.
     this.advance();
@@ -102,22 +115,28 @@ export class BudgetKeeper {
     return { steady: this.stage.clock.now(), wall: this.wallClock() };
   }
 
+  private get inUse(): Map<string, AccountSource> {
+    return new Map([...this.spenders].flatMap(({ accounts }) => [...accounts]));
+  }
+
   private budgetsOf(account: Account): Budget[] {
     return budgetsOf(account, this.usage, isShared(account.key) ? this.others?.usage : []);
   }
 
-  /** Books the time up to now. Gives the number of connected calls in each account. */
-  private advance(): Map<string, number> {
-    const lines = new Map<string, number>();
-    for (const { accounts, isConnected } of this.spenders) {
-      if (isConnected) for (const key of accounts.keys()) lines.set(key, (lines.get(key) ?? 0) + 1);
-    }
-    this.usage.advance(this.moment, this.config.product.timeZone, lines);
-    return lines;
+  private advance(): void {
+    this.usage.advance(this.moment, this.config.product.timeZone);
   }
 
   /** Not at once, so that no call is cleared from inside its own report. */
-  private readonly reviewSoon = (): void => this.reviewIn(0);
+  private reviewSoon({ accounts }: Spender): void {
+    for (const [key, account] of accounts) this.touched.set(key, account);
+    this.reviewIn(0);
+  }
+
+  private readonly reviewAll = (): void => {
+    this.fullReviewAt = Number.NEGATIVE_INFINITY;
+    this.reviewIn(0);
+  };
 
   private reviewIn(delay: number): void {
     const { clock } = this.stage;
@@ -126,19 +145,25 @@ export class BudgetKeeper {
   }
 
   private review(): void {
-    const lines = this.advance();
+    this.advance();
     this.store?.save(this.usage.saved);
-    this.reviewIn(this.clearSpent(lines));
+    const now = this.stage.clock.now();
+    const isFull = now >= this.fullReviewAt;
+    const accounts = isFull ? this.inUse : new Map(this.touched);
+    this.touched.clear();
+    const due = now + this.clearSpent(accounts);
+    this.fullReviewAt = isFull ? due : Math.min(due, this.fullReviewAt);
+    // Clearing a call may have touched accounts again.
+    this.reviewIn(this.touched.size > 0 ? 0 : Math.ceil(this.fullReviewAt - now));
   }
 
-  /** Gives the milliseconds until the next review is due. */
-  private clearSpent(lines: ReadonlyMap<string, number>): number {
-    const inUse = new Map([...this.spenders].flatMap(({ accounts }) => [...accounts]));
+  /** Gives the milliseconds until these accounts' next review is due. */
+  private clearSpent(inUse: ReadonlyMap<string, AccountSource>): number {
     const spent = new Map<string, Budget>();
     let delay = SAVE_INTERVAL;
     for (const [key, account] of inUse) {
       for (const budget of this.budgetsOf(account())) {
-        const left = timeLeft(budget, lines.get(key) ?? 0);
+        const left = timeLeft(budget, this.usage.linesOf(key));
         if (left === 0) spent.set(key, budget);
         else delay = Math.min(delay, left);
       }

@@ -108,9 +108,8 @@ export class DataPlane {
 
   /** Nobody will dial for the packets that wait for this user or target. */
   dialFailed(peer: string): void {
-    for (const hop of this.forwarder.topology.hops) {
-      if (hop.login.object.name === peer && !hop.link?.line) this.forwarder.abandon(hop);
-    }
+    const hops = [...this.forwarder.awaited].filter(({ login, link }) => login.object.name === peer && !link?.line);
+    for (const hop of hops) this.forwarder.abandon(hop);
   }
 
   private readonly follow = (changes?: readonly ConfigChange[]): void => {

@@ -30,6 +30,8 @@ export class Forwarder {
   readonly drops: Record<string, number> = {};
   readonly settings: Settings;
   readonly flows: Flows;
+  /** The hops at which packets have had to wait, and may still. */
+  readonly awaited = new Set<Hop>();
   readonly topology: Topology;
   network: HostNetwork | undefined;
   private readonly senders = new WeakMap<object, Sender>();
@@ -53,6 +55,7 @@ export class Forwarder {
   }
 
   abandon(hop: Hop): void {
+    this.awaited.delete(hop);
     for (const transit of hop.waiting.take()) this.refuse(transit, 'no-line', 'unreachable', hop);
   }
 
@@ -152,6 +155,7 @@ export class Forwarder {
     if (isMulticast(packet.destination)) return this.drop('no-line');
     const held = { packet: detached(packet), from, hasWaited: true } as const;
     if (!waiting.add(held)) return this.drop('queue-full');
+    this.awaited.add(hop);
     if (link?.line || waiting.hasDemanded) return true;
     waiting.hasDemanded = true;
     if (this.host.demand({ peer: login.object.name, connection: link?.id }, describePacket(packet))) return true;

@@ -27,6 +27,8 @@ function sum(use: Use, { charges = 0, milliseconds = 0, calls = 0 }: Partial<Use
 /** A period that is running, and its end by each clock. */
 interface Running {
   readonly end: Moment;
+  /** By the steady clock. Connected time before this belongs to an earlier period. */
+  readonly start: number;
   readonly accounts: Map<string, Use>;
 }
 
@@ -37,6 +39,8 @@ interface Running {
  */
 export class Usage {
   private readonly periods: Record<Period, Running>;
+  /** By account, its connected calls. Their time is booked only when their number changes. */
+  private readonly lines = new Map<string, { count: number; since: number }>();
 
   constructor(
     private moment: Moment,
@@ -49,12 +53,14 @@ export class Usage {
       const { endsAt = endOfPeriod(period, wall, timeZone), accounts = {} } = saved?.periods[period] ?? {};
       return {
         end: { wall: endsAt, steady: moment.steady + endsAt - wall },
+        start: moment.steady,
         accounts: new Map(Object.entries(accounts)),
       };
     });
   }
 
   get saved(): SavedUsage {
+    for (const account of this.lines.keys()) this.add(account, {});
     const periods = perPeriod((period) => ({
       endsAt: this.endsAt(period),
       accounts: Object.fromEntries(this.periods[period].accounts),
@@ -63,7 +69,15 @@ export class Usage {
   }
 
   of(account: string, period: Period): Use {
-    return this.periods[period].accounts.get(account) ?? UNUSED;
+    const { start, accounts } = this.periods[period];
+    const { count = 0, since = start } = this.lines.get(account) ?? {};
+    return sum(accounts.get(account) ?? UNUSED, {
+      milliseconds: count * (this.moment.steady - Math.max(since, start)),
+    });
+  }
+
+  linesOf(account: string): number {
+    return this.lines.get(account)?.count ?? 0;
   }
 
   /** With what other hosts have saved, if their period is still running. */
@@ -78,26 +92,34 @@ export class Usage {
     return Math.min(end.wall, Math.round(this.moment.wall + end.steady - this.moment.steady));
   }
 
-  add(account: string, more: Partial<Use>, periods: readonly Period[] = PERIODS): void {
-    for (const period of periods) this.periods[period].accounts.set(account, sum(this.of(account, period), more));
+  add(account: string, more: Partial<Use>): void {
+    for (const period of PERIODS) this.periods[period].accounts.set(account, sum(this.of(account, period), more));
+    const lines = this.lines.get(account);
+    if (lines) lines.since = this.moment.steady;
   }
 
-  /** Lets time pass, during which each account in `lines` had that many calls connected. */
-  advance(moment: Moment, timeZone: string | undefined, lines: ReadonlyMap<string, number>): void {
+  /** From now on, the account has so many more calls connected, or fewer. */
+  addLines(account: string, more: number): void {
+    this.add(account, {});
+    const count = this.linesOf(account) + more;
+    if (count > 0) this.lines.set(account, { count, since: this.moment.steady });
+    else this.lines.delete(account);
+  }
+
+  /** Lets time pass. */
+  advance(moment: Moment, timeZone: string | undefined): void {
     const elapsed = moment.steady - this.moment.steady;
     this.moment = moment;
     for (const period of PERIODS) {
       const overdue = moment.wall - this.endsAt(period);
-      if (overdue >= 0) this.renew(period, timeZone);
-      const inPeriod = overdue >= 0 ? Math.min(elapsed, overdue) : elapsed;
-      for (const [account, count] of lines) this.add(account, { milliseconds: inPeriod * count }, [period]);
+      if (overdue >= 0) this.renew(period, timeZone, moment.steady - Math.min(elapsed, overdue));
     }
   }
 
-  private renew(period: Period, timeZone: string | undefined): void {
+  private renew(period: Period, timeZone: string | undefined, start: number): void {
     const { steady, wall } = this.moment;
     // A clock that was set back may show the old period's last minutes, and those get no budget of their own.
     const endsAt = endOfPeriod(period, Math.max(wall, this.endsAt(period) + USUAL_LENGTH[period] / 2), timeZone);
-    this.periods[period] = { end: { wall: endsAt, steady: steady + endsAt - wall }, accounts: new Map() };
+    this.periods[period] = { end: { wall: endsAt, steady: steady + endsAt - wall }, start, accounts: new Map() };
   }
 }
