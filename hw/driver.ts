@@ -61,7 +61,7 @@ export interface Device extends DeviceBasics {
 /** The other controllers of the same driver, on whichever thread they run. */
 export interface Neighbours {
   list(): { readonly number: number; readonly msn?: string; readonly isRunning: boolean }[];
-  /** In order, and never refused: the driver's own flow control must bound it. */
+  /** Copies the bytes. In order, and never refused: the driver's own flow control must bound it. */
   send(controller: number, bytes: Uint8Array): void;
 }
 

@@ -38,8 +38,8 @@ export class Channel {
     private readonly end?: ChannelEnd,
   ) {
     end?.port.on('message', (batch: unknown) => {
-      if (!(batch instanceof ArrayBuffer)) return;
-      Atomics.sub(end.inbound, 0, batch.byteLength);
+      if (!(batch instanceof Uint8Array)) return;
+      Atomics.sub(end.inbound, 0, batch.length);
       this.unpack(batch);
     });
   }
@@ -82,19 +82,21 @@ export class Channel {
   }
 
   private flush(): void {
-    const { buffer } = this.batch.slice(0, this.used);
+    // Posting copies a view's whole buffer, which is less work than copying most of it twice.
+    const isNearlyFull = this.end && this.used > 0.75 * this.batch.length;
+    const batch = isNearlyFull ? this.batch.fill(0, this.used).subarray(0, this.used) : this.batch.slice(0, this.used);
     if (this.batch.length > CONGESTION_LIMIT) this.batch = new Uint8Array(BATCH_SIZE);
     this.used = 0;
     clearImmediate(this.flushing);
     this.flushing = undefined;
-    if (!this.end) return this.unpack(buffer);
-    Atomics.add(this.end.outbound, 0, buffer.byteLength);
+    if (!this.end) return this.unpack(batch);
+    Atomics.add(this.end.outbound, 0, batch.length);
     // Not transferred: once a thread has detached any buffer, V8 checks for that at every access to a typed array.
-    this.end.port.postMessage(buffer);
+    this.end.port.postMessage(batch);
   }
 
-  private unpack(buffer: ArrayBuffer): void {
-    const batch = new Uint8Array(buffer);
+  private unpack(batch: Uint8Array): void {
+    const { buffer } = batch;
     for (let at = 0; at < batch.length; ) {
       const size = u32le(batch, at);
       this.onRecord(u8(batch, at + 8), u32le(batch, at + 4), new Uint8Array(buffer, at + RECORD_HEADER, size));

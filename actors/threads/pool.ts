@@ -46,8 +46,8 @@ interface Slot {
 /** The worker's half: joins the mesh, and shows signs of life until the thread is ended. */
 export function joinPool(mesh: Mesh, { toMain, heartbeat }: WorkerTask<unknown>): void {
   mesh.connect(MAIN_THREAD, toMain);
-  toMain.port.on('message', (message: ArrayBuffer | Introduction) => {
-    if (!(message instanceof ArrayBuffer)) mesh.connect(message.thread, message.end);
+  toMain.port.on('message', (message: Uint8Array | Introduction) => {
+    if (!(message instanceof Uint8Array)) mesh.connect(message.thread, message.end);
   });
   setInterval(() => Atomics.store(heartbeat, 0, 1), HEARTBEAT_INTERVAL);
   toMain.port.postMessage('up');

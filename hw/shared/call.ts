@@ -75,6 +75,8 @@ export class Call implements CallEvents {
     const stack = chooseStack(response.BProtocol, false, this.host.supported);
     if (typeof stack === 'number') return this.leave(subscriber, Cause.INCOMPATIBLE_DESTINATION);
     this.owner = { subscriber, stack, isCaller: false };
+    // It holds the set-up, and with that the buffer in which the set-up came.
+    this.offerToLastResort = undefined;
     for (const other of this.parties) if (other !== subscriber) this.dismiss(other, Reason.OTHER_APPLICATION);
     this.line.call?.answer(stack.framing);
   }

@@ -100,9 +100,10 @@ class VirtualLine implements Line, Exchange {
 
   transmit(controller: number, bytes: Uint8Array, delay: number): void {
     if (delay === 0) return this.port.neighbours.send(controller, bytes);
+    const copy = bytes.slice();
     const timer = this.clock.setTimeout(() => {
       this.delayed.delete(timer);
-      this.port.neighbours.send(controller, bytes);
+      this.port.neighbours.send(controller, copy);
     }, delay);
     this.delayed.add(timer);
   }

@@ -1,5 +1,5 @@
 import { deserialize } from 'node:v8';
-import { allocate, EMPTY, setU32le, u8, u32le } from '../../wire/bytes.js';
+import { EMPTY, setU32le, u8, u32le } from '../../wire/bytes.js';
 import type { CallSetup } from '../line.js';
 
 /** What the two ends of a virtual call tell each other, in place of a D channel. */
@@ -16,8 +16,12 @@ export const Kind = { SIGNAL: 0, PACED_FRAME: 1, UNPACED_FRAME: 2, RECEIPT: 3 } 
 /** The kind (1 byte), the call's reference at the receiver (4), and a count of receipts (1). */
 const HEADER = 6;
 
+let scratch = EMPTY;
+
+/** Valid until the next one is made. Fresh memory for each frame would keep the collector busy. */
 export function packet(kind: number, reference: number, body: Uint8Array = EMPTY, count = 0): Uint8Array {
-  const bytes = allocate(HEADER + body.length);
+  if (scratch.length < HEADER + body.length) scratch = new Uint8Array(HEADER + body.length);
+  const bytes = scratch.subarray(0, HEADER + body.length);
   bytes[0] = kind;
   setU32le(bytes, 1, reference);
   bytes[5] = count;

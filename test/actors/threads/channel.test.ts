@@ -12,7 +12,7 @@ test('a turn of messages is one buffer, which holds them and nothing else', asyn
   channel.send(1, 7, pooled[0]);
   channel.send(2, 0xffff_ffff, pooled[2]);
   const [batch] = await once(far.port, 'message');
-  expect(batch.byteLength).toBe(2 * (9 + 11));
+  expect(batch.buffer.byteLength).toBe(2 * (9 + 11));
   expect(pooled.map(String)).toEqual(['hello world', 'a secret beside them', 'HELLO WORLD']);
   channel.close();
 });
@@ -23,6 +23,18 @@ test('a full buffer leaves before the turn ends', () => {
   for (let count = 0; count < 40; count++) channel.send(1, count, new Uint8Array(2048 - 9));
   expect(receiveMessageOnPort(far.port).message.byteLength).toBe(64 * 1024);
   expect(receiveMessageOnPort(far.port)).toBeUndefined();
+  channel.close();
+});
+
+test('a nearly full buffer takes nothing of the one before it along', () => {
+  const [near, far] = channelEnds();
+  const channel = new Channel(() => {}, near);
+  channel.send(1, 0, new Uint8Array(65_000).fill(1));
+  channel.send(1, 0, new Uint8Array(60_000).fill(2));
+  channel.hurry();
+  const [first, second] = [receiveMessageOnPort(far.port).message, receiveMessageOnPort(far.port).message];
+  expect([first.length, first.at(-1), second.length, second.at(-1)]).toEqual([65_009, 1, 60_009, 2]);
+  expect(new Uint8Array(second.buffer, second.length).includes(1)).toBe(false);
   channel.close();
 });
 
