@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createActor, createMachine } from 'xstate';
 import { secureSites } from '../../api/cli/demo/sites.js';
 import { atLeast, type Row, whole } from '../row.js';
-import { callRate, type Network, type Shape, withNetwork } from './network.js';
+import { callRate, type Network, type Shape, WARM_UP, withNetwork } from './network.js';
 
 const COUNTED_CALLS = 50;
 
@@ -40,9 +40,9 @@ export async function benchCalls(): Promise<Row[]> {
 
 function besideBare(protocol: Shape['protocol']): Promise<{ rate: number; row: Row }> {
   return withNetwork({ protocol }, async (network) => {
-    const rate = await callRate(network.place);
+    const rate = await callRate(network.place, WARM_UP[protocol]);
     const effort = await effortOf(network);
-    const bare = await callRate((calls) => placeBare(calls, effort));
+    const bare = await callRate((calls) => placeBare(calls, effort), WARM_UP[protocol]);
     const name = `${protocol}: ${effort.actors} actors, ${effort.events} events`;
     return { rate, row: { name, value: whole(rate, 'calls/s'), baseline: whole(bare, 'calls/s'), ratio: rate / bare } };
   });
@@ -55,7 +55,7 @@ async function secureRate(): Promise<number> {
   try {
     return await callRate(async (calls) => {
       for (let call = 0; call < calls; call++) await router.hangUp((await router.dial('office')).id);
-    });
+    }, WARM_UP.secure);
   } finally {
     await sites.close();
     await rm(folder, { recursive: true });

@@ -1,7 +1,7 @@
 // The cost of a call with ten times the standing calls, the controllers or the applications.
 
 import { atMost, type Row, whole } from '../row.js';
-import { callRate, type Shape, withNetwork } from './network.js';
+import { callRate, type Shape, WARM_UP, withNetwork } from './network.js';
 
 interface Load extends Omit<Shape, 'protocol'> {
   readonly standing?: number;
@@ -16,8 +16,7 @@ const DIMENSIONS: readonly { name: string; few: number; load(count: number): Loa
 export async function benchGrowth(): Promise<Row[]> {
   const rows: Row[] = [];
   for (const protocol of ['CAPI', 'PPP'] as const) {
-    // Or the first of the figures would pay for the compiler.
-    await microsecondsPerCall(protocol, {});
+    await withNetwork({ protocol }, ({ place }) => place(WARM_UP[protocol]));
     for (const { name, few, load } of DIMENSIONS) {
       const baseline = await microsecondsPerCall(protocol, load(few));
       const cost = await microsecondsPerCall(protocol, load(10 * few));

@@ -10,7 +10,10 @@ import { Phone } from '../phone.js';
 export const CHANNELS = 30;
 /** Calls that are under way together. They go from controller 1 to controller 2. */
 const AT_ONCE = 10;
-const ROUNDS = { warmUp: 6, counted: 5, milliseconds: 300 } as const;
+const ROUNDS = { warmUp: 4, counted: 5, milliseconds: 300 } as const;
+
+/** Calls that come before a process's first figure, while the compiler is at work. */
+export const WARM_UP = { CAPI: 6000, PPP: 1000, secure: 100 } as const;
 
 export interface Shape {
   readonly protocol: 'CAPI' | 'PPP';
@@ -88,7 +91,8 @@ export async function withNetwork<Result>(shape: Shape, work: (network: Network)
 }
 
 /** Calls in a second of processor time: the median of several rounds. */
-export async function callRate(place: (calls: number) => unknown): Promise<number> {
+export async function callRate(place: (calls: number) => unknown, warmUp = 0): Promise<number> {
+  await place(warmUp);
   const rates: number[] = [];
   let calls = 2 * AT_ONCE;
   for (let round = -ROUNDS.warmUp; round < ROUNDS.counted; round++) {
