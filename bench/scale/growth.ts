@@ -7,7 +7,7 @@ interface Load extends Omit<Shape, 'protocol'> {
   readonly standing?: number;
 }
 
-const DIMENSIONS: readonly { name: string; few: number; load(count: number): Load }[] = [
+const DIMENSIONS: readonly { name: string; few: number; load: (count: number) => Load }[] = [
   { name: 'standing calls', few: 180, load: (standing) => ({ controllers: 122, standing }) },
   { name: 'controllers', few: 12, load: (controllers) => ({ controllers }) },
   { name: 'applications', few: 100, load: (applications) => ({ applications }) },
