@@ -1,14 +1,12 @@
 // What being inspectable costs: PPP calls a second, each dialled until IP is up and hung up again. All runs on one
 // thread, so that no cost hides on an idle processor.
 
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import type { WatchSink } from '../actors/inspection/contract.js';
 import type { System } from '../actors/system.js';
-import { start } from '../api/start.js';
+import { liveBytes, processorTime } from './measure.js';
 import type { Row } from './row.js';
+import { withNetwork } from './scale/network.js';
 
-const AT_ONCE = 10;
 const ROUNDS = 40;
 const CALLS = { warmUp: 500, round: 30, heap: 10_000 } as const;
 const HOOKS = ['message', 'frame', 'linkBegan', 'linkEnded'] as const;
@@ -33,35 +31,13 @@ const MODES = {
   'a viewer': ({ inspection }) => inspection.watch({}, sink(true)),
 } satisfies Record<string, Mode>;
 
-export async function benchInspection(): Promise<Row[]> {
-  const names = Array.from({ length: AT_ONCE }, (_, index) => `site${index}`);
-  const config = {
-    product: { ipAddress: '192.0.2.1' },
-    controllers: [1, 2].map((number) => ({ number, channels: 30, paced: false })),
-    ipPools: [{ name: 'dial-in', first: '192.0.2.10', last: '192.0.2.99' }],
-    users: names.map((name) => ({ name: `from-${name}`, inboundPassword: 'secret' })),
-    targets: names.map((name) => {
-      return { name, controller: 1, isdnNumber: '2', outboundUsername: `from-${name}`, outboundPassword: 'secret' };
-    }),
-  };
-  const { runtime, system } = await start({ workers: 0, config }, {});
-  const place = async (calls: number): Promise<void> => {
-    const callAgain = async (name: string): Promise<void> => {
-      for (let count = 0; count < calls / AT_ONCE; count++) {
-        await runtime.router.dial(name);
-        await runtime.router.hangUp(name);
-      }
-    };
-    await Promise.all(names.map(callAgain));
-  };
-  try {
+export function benchInspection(): Promise<Row[]> {
+  return withNetwork({ protocol: 'PPP' }, async ({ system, place }) => {
     await place(CALLS.warmUp);
     const rows: Row[] = [];
     for (const mode of ['no viewer', 'history on', 'a viewer'] as const) rows.push(await rateRow(system, place, mode));
     return [...rows, await heapRow(system, place)];
-  } finally {
-    await runtime.close();
-  }
+  });
 }
 
 /** By the process's own processor time, in turns with the baseline, so that a busy machine favours neither. */
@@ -71,32 +47,24 @@ async function rateRow(system: System, place: Place, name: keyof typeof MODES): 
   for (let round = 0; round < ROUNDS; round++) {
     for (const mode of round % 2 ? pair.toReversed() : pair) {
       const leave = MODES[mode](system);
-      const before = process.cpuUsage();
-      await place(CALLS.round);
-      const { user, system: kernel } = process.cpuUsage(before);
-      spent[mode] = (spent[mode] ?? 0) + user + kernel;
+      spent[mode] = (spent[mode] ?? 0) + (await processorTime(() => place(CALLS.round)));
       leave();
     }
   }
-  const [rate = 0, baseline = 0] = pair.map((mode) => (ROUNDS * CALLS.round * 1e6) / (spent[mode] ?? 0));
-  const hasGoal = name === 'no viewer';
+  const [rate = 0, baseline = 0] = pair.map((mode) => (ROUNDS * CALLS.round * 1000) / (spent[mode] ?? 0));
   return {
     name: `PPP calls, ${name}`,
     value: `${Math.round(rate)} calls/s`,
     baseline: `${Math.round(baseline)} calls/s`,
     ratio: rate / baseline,
-    target: hasGoal ? 'at least 0.95' : 'none',
-    met: !hasGoal || rate / baseline >= 0.95,
+    ...(name === 'no viewer' && { target: 'at least 0.95', met: rate / baseline >= 0.95 }),
   };
 }
 
 async function heapRow(system: System, place: Place): Promise<Row> {
-  setFlagsFromString('--expose-gc');
-  const collect: () => void = runInNewContext('gc');
   const heapAfter = async (calls: number): Promise<number> => {
     await place(calls);
-    collect();
-    return process.memoryUsage().heapUsed / 2 ** 20;
+    return (await liveBytes()) / 2 ** 20;
   };
   system.history.start();
   system.inspection.watch({}, sink(false));

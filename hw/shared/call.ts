@@ -2,7 +2,7 @@ import type { Stage } from '../../machines/stage.js';
 import { EMPTY, setU32le } from '../../wire/bytes.js';
 import { Cause, causeOfReject, Info, Reason, Reject, reasonFor } from '../../wire/capi/info.js';
 import { encodeCalledNumber, encodeCallingNumber } from '../../wire/capi/party.js';
-import { InfoNumber, matchCip } from '../../wire/capi/service.js';
+import { cipMatcher, InfoNumber } from '../../wire/capi/service.js';
 import type { Message } from '../../wire/capi/table.js';
 import type { CallEvents, CallSetup, LineCall } from '../line.js';
 import { BChannel } from './b-channel.js';
@@ -75,6 +75,8 @@ export class Call implements CallEvents {
     const stack = chooseStack(response.BProtocol, false, this.host.supported);
     if (typeof stack === 'number') return this.leave(subscriber, Cause.INCOMPATIBLE_DESTINATION);
     this.owner = { subscriber, stack, isCaller: false };
+    // It holds the set-up, and with that the buffer in which the set-up came.
+    this.offerToLastResort = undefined;
     for (const other of this.parties) if (other !== subscriber) this.dismiss(other, Reason.OTHER_APPLICATION);
     this.line.call?.answer(stack.framing);
   }
@@ -129,9 +131,10 @@ export class Call implements CallEvents {
   /** `listeners` is read again when the last resort's turn comes. */
   ring(setup: CallSetup, call: LineCall, listeners: () => Iterable<Subscriber>): void {
     this.line.call = call;
+    const matchCip = cipMatcher({ BC: setup.BC, HLC: setup.HLC ?? EMPTY });
     const offer = (lastResort: boolean): void => {
       for (const listener of listeners()) {
-        const cip = matchCip({ BC: setup.BC, HLC: setup.HLC ?? EMPTY }, listener.cipMask);
+        const cip = matchCip(listener.cipMask);
         if (cip === undefined || listener.limits.lastResort !== lastResort) continue;
         this.parties.add(listener);
         listener.indicate('CONNECT_IND', this.plci, offerOf(setup, cip));
