@@ -40,10 +40,12 @@ export class LocalPeer {
     // The close that follows says all there is to say.
     socket.on('error', () => {});
     this.closed = new Promise((resolve) => {
-      socket.on('close', () => {
+      const onClose = (): void => {
         this.rpc.close(new Error(`the ${name} has gone`));
         resolve();
-      });
+      };
+      if (socket.closed) onClose();
+      else socket.on('close', onClose);
     });
   }
 

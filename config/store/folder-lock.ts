@@ -75,7 +75,8 @@ async function visit(lock: string): Promise<Socket | undefined> {
     const socket = connect(join(lock, name));
     try {
       await once(socket, 'connect');
-      return socket;
+      // The holder may hang up before the caller listens.
+      return socket.on('error', () => {});
     } catch (error) {
       if (!hasCode(error, 'ECONNREFUSED', 'ENOENT')) throw error;
       await rm(join(lock, name), { force: true });

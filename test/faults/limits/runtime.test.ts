@@ -1,7 +1,9 @@
 // The refusals of the runtime and its sockets that no other test shows.
+import { once } from 'node:events';
+import { Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { HostNetwork } from '../../../actors/forwarding/host-network.js';
-import { connectLocally, serveLocally } from '../../../actors/local-socket.js';
+import { connectLocally, LocalPeer, serveLocally } from '../../../actors/local-socket.js';
 import { createMessage, createRuntime, encodeMessage } from '../../../api/index.js';
 import { Offers } from '../../../hw/remote/offers.js';
 import { Transmitter } from '../../../hw/shared/transmitter.js';
@@ -70,6 +72,14 @@ test('a local socket has 256 clients', async () => {
   for (let left = 256; left > 0; left--) await connect();
   await (await connect()).closed;
   expect(accepted).toHaveLength(256);
+});
+
+test('a client that is turned away before it listens still learns of that', async () => {
+  const socket = new Socket();
+  await once(socket.destroy(), 'close');
+  const peer = new LocalPeer(socket, 'runtime', () => {});
+  await peer.closed;
+  await expect(peer.ask({ name: 'sink' }).take()).rejects.toThrow('the runtime has gone');
 });
 
 test('a local peer has no room past 8 MiB, and is cut off past four times that', async () => {
