@@ -5,6 +5,11 @@ import { u8, u32be, u32le } from '../bytes.js';
 
 export const BLOCK_LENGTH = 16;
 const KEY_LENGTHS = [16, 24, 32];
+const SUBKEYS = 40;
+
+/** The tables of the key that is at work. V8 compiles look-ups in a constant array to far less than in a field's. */
+const ACTIVE = new Int32Array(4 * 256);
+const ACTIVE_SUBKEYS = new Int32Array(SUBKEYS);
 
 /** A fixed permutation of octets, from its four permutations of nibbles (section 4.3.5). */
 function permutation(...nibbles: [string, string, string, string]): Uint8Array {
@@ -70,13 +75,17 @@ function word(words: Int32Array, at: number): number {
   return words[at] as number;
 }
 
-function g(tables: Int32Array, x: number): number {
+function g(x: number): number {
   return (
-    word(tables, x & 0xff) ^
-    word(tables, 256 + ((x >>> 8) & 0xff)) ^
-    word(tables, 512 + ((x >>> 16) & 0xff)) ^
-    word(tables, 768 + (x >>> 24))
+    (ACTIVE[x & 0xff] as number) ^
+    (ACTIVE[256 + ((x >>> 8) & 0xff)] as number) ^
+    (ACTIVE[512 + ((x >>> 16) & 0xff)] as number) ^
+    (ACTIVE[768 + (x >>> 24)] as number)
   );
+}
+
+function subkey(at: number): number {
+  return ACTIVE_SUBKEYS[at] as number;
 }
 
 function rotateLeft(x: number, bits: number): number {
@@ -86,8 +95,6 @@ function rotateLeft(x: number, bits: number): number {
 function swapOctets(x: number): number {
   return (rotateLeft(x, 8) & 0x00ff00ff) | (rotateLeft(x, 24) & 0xff00ff00);
 }
-
-const SUBKEYS = 40;
 
 export class Twofish {
   private readonly tables = new Int32Array(4 * 256);
@@ -102,8 +109,8 @@ export class Twofish {
     // Section 4.3.4: h under the key's even words gives A, and under its odd words B.
     for (const parity of [0, 1]) {
       for (const index of words.keys()) words[index] = u32le(key, 8 * index + 4 * parity);
-      tabulate(words, SUBKEYS, tables);
-      for (let at = parity; at < SUBKEYS; at += 2) subkeys[at] = g(tables, at * 0x01010101);
+      tabulate(words, SUBKEYS, ACTIVE);
+      for (let at = parity; at < SUBKEYS; at += 2) subkeys[at] = g(at * 0x01010101);
     }
     for (let at = 0; at < SUBKEYS; at += 2) {
       const [a, b] = [word(subkeys, at), rotateLeft(word(subkeys, at + 1), 8)];
@@ -119,39 +126,42 @@ export class Twofish {
 
   /** Encrypts or decrypts `data` in place. The last four octets of `counter` count the blocks, big-endian. */
   applyKeystream(counter: Uint8Array, data: Uint8Array): void {
-    const { tables, subkeys } = this;
+    ACTIVE.set(this.tables);
+    ACTIVE_SUBKEYS.set(this.subkeys);
     const view = new DataView(data.buffer, data.byteOffset, data.length);
-    const fixed0 = u32le(counter, 0) ^ word(subkeys, 0);
-    const fixed1 = u32le(counter, 4) ^ word(subkeys, 1);
-    const fixed2 = u32le(counter, 8) ^ word(subkeys, 2);
+    const fixed0 = u32le(counter, 0) ^ subkey(0);
+    const fixed1 = u32le(counter, 4) ^ subkey(1);
+    const fixed2 = u32le(counter, 8) ^ subkey(2);
     let block = u32be(counter, 12) | 0;
 
     for (let at = 0; at < data.length; at += BLOCK_LENGTH) {
       let a = fixed0;
       let b = fixed1;
       let c = fixed2;
-      let d = swapOctets(block) ^ word(subkeys, 3);
+      let d = swapOctets(block) ^ subkey(3);
       block = (block + 1) | 0;
       // Two rounds a pass, so that the halves need no swapping.
-      for (let subkey = 8; subkey < SUBKEYS; subkey += 4) {
-        let x = g(tables, a);
-        let y = g(tables, rotateLeft(b, 8));
-        c = rotateLeft(c ^ (x + y + word(subkeys, subkey)), 31);
-        d = rotateLeft(d, 1) ^ (x + y + y + word(subkeys, subkey + 1));
-        x = g(tables, c);
-        y = g(tables, rotateLeft(d, 8));
-        a = rotateLeft(a ^ (x + y + word(subkeys, subkey + 2)), 31);
-        b = rotateLeft(b, 1) ^ (x + y + y + word(subkeys, subkey + 3));
+      for (let next = 8; next < SUBKEYS; next += 4) {
+        let x = g(a);
+        let y = g(rotateLeft(b, 8));
+        c = rotateLeft(c ^ (x + y + subkey(next)), 31);
+        d = rotateLeft(d, 1) ^ (x + y + y + subkey(next + 1));
+        x = g(c);
+        y = g(rotateLeft(d, 8));
+        a = rotateLeft(a ^ (x + y + subkey(next + 2)), 31);
+        b = rotateLeft(b, 1) ^ (x + y + y + subkey(next + 3));
       }
-      mix(view, at, c ^ word(subkeys, 4));
-      mix(view, at + 4, d ^ word(subkeys, 5));
-      mix(view, at + 8, a ^ word(subkeys, 6));
-      mix(view, at + 12, b ^ word(subkeys, 7));
+      mix(view, at, c ^ subkey(4));
+      mix(view, at + 4, d ^ subkey(5));
+      mix(view, at + 8, a ^ subkey(6));
+      mix(view, at + 12, b ^ subkey(7));
     }
   }
 
   /** Zeroes all that came from the key. */
   destroy(): void {
+    ACTIVE.fill(0);
+    ACTIVE_SUBKEYS.fill(0);
     this.tables.fill(0);
     this.subkeys.fill(0);
   }
