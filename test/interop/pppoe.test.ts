@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { describeWithPppoe, tapNetwork } from '../peers/pppoe.js';
 import { endsOf, sites } from '../support/ppp.js';
 import { leftovers, startRuntime } from '../support/runtime.js';
@@ -58,9 +58,13 @@ describeWithPppoe('real pppd over Ethernet', () => {
   test('as a concentrator with one session, frees that on a PADT alone', PATIENT, async () => {
     const boot = tapNetwork();
     const runtime = await dsl({});
-    await boot({ role: 'server', serverOptions: ['-N1'], options: ['silent'] }).waitFor(/pppd-peer: ready/);
-    await (await runtime.dial({ protocol: 'hdlc' })).hangUp();
-    await runtime.dial({ protocol: 'hdlc' });
+    const pppd = boot({ role: 'server', serverOptions: ['-N1'], options: ['silent'] });
+    await pppd.waitFor(/pppd-peer: ready/);
+    const first = await runtime.dial({ protocol: 'hdlc' });
+    await pppd.waitFor(/Connect:/);
+    await first.hangUp();
+    // The server frees the session only once its pppd has exited.
+    await vi.waitFor(() => runtime.dial({ protocol: 'hdlc' }), { timeout: 20_000, interval: 200 });
     expect((await runtime.status()).controllers[0].details).toMatch(/^session 1 with 02:50:50:/);
   });
 });
