@@ -1,16 +1,13 @@
 // An Ethernet interface through Linux's packet(7) socket.
 
 import { closeSync } from 'node:fs';
-import { setU16be } from '../../wire/bytes.js';
 import { EtherType } from '../../wire/pppoe.js';
-import { type Descriptor, Libc, O_CLOEXEC, O_NONBLOCK } from '../host/descriptor.js';
+import { type Descriptor, Libc } from '../host/descriptor.js';
+import { ARPHRD_ETHER, bindPacketSocket, openPacketSocket } from '../host/packet-socket.js';
 
-const AF_PACKET = 17;
-const SOCK_RAW = 3;
 const ETH_P_ALL = 3;
 const SOL_SOCKET = 1;
 const SO_ATTACH_FILTER = 26;
-const ARPHRD_ETHER = 1;
 const IFF_UP = 1;
 /** The requests of netdevice(7), and the places in their `struct ifreq`. */
 const Query = { FLAGS: 0x8913, MTU: 0x8921, ADDRESS: 0x8927, INDEX: 0x8933 } as const;
@@ -66,9 +63,9 @@ export function ethernetOn(name: string): OpenEthernet {
     throw new Error(`${JSON.stringify(name)} is no interface name: that has up to 15 bytes, and no space, / or :`);
   }
   const libc = new Libc('the pppoe driver');
-  closeSync(openSocket(libc));
+  closeSync(openPacketSocket(libc));
   return (onFrame, onLost) => {
-    const fd = openSocket(libc);
+    const fd = openPacketSocket(libc);
     try {
       const { index, ...facts } = describe(libc, fd, name);
       listen(libc, fd, index);
@@ -78,17 +75,6 @@ export function ethernetOn(name: string): OpenEthernet {
       throw (error as NodeJS.ErrnoException).code === 'ENODEV' ? new Error(`there is no interface ${name}`) : error;
     }
   };
-}
-
-/** It receives nothing until it is bound. */
-function openSocket(libc: Libc): number {
-  try {
-    return libc.adopt(libc.call('int socket(int, int, int)', AF_PACKET, SOCK_RAW | O_NONBLOCK | O_CLOEXEC, 0));
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    const cure = code === 'EPERM' ? ': run as root, or with the capability CAP_NET_RAW' : '';
-    throw new Error(`cannot open a packet socket (${code})${cure}`, { cause });
-  }
 }
 
 function describe(libc: Libc, fd: number, name: string): { index: number; mac: string; mtu: number } {
@@ -113,10 +99,5 @@ function listen(libc: Libc, fd: number, index: number): void {
   const fields = [BigInt(FILTER.length), libc.addressOf(PROGRAM)];
   const filter = process.arch.endsWith('64') ? BigUint64Array.from(fields) : Uint32Array.from(fields, Number);
   libc.call('int setsockopt(int, int, int, void *, int)', fd, SOL_SOCKET, SO_ATTACH_FILTER, filter, filter.byteLength);
-  // struct sockaddr_ll
-  const address = Buffer.alloc(20);
-  address.writeUInt16LE(AF_PACKET);
-  setU16be(address, 2, ETH_P_ALL);
-  address.writeInt32LE(index, 4);
-  libc.call('int bind(int, void *, int)', fd, address, address.length);
+  bindPacketSocket(libc, fd, index, ETH_P_ALL);
 }

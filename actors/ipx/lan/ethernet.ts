@@ -1,27 +1,22 @@
 // IPX on an Ethernet interface, through Linux's packet(7) socket.
 
 import { closeSync } from 'node:fs';
-import { Libc, O_CLOEXEC, O_NONBLOCK } from '../../../hw/host/descriptor.js';
-import { setU16be } from '../../../wire/bytes.js';
+import { Libc } from '../../../hw/host/descriptor.js';
+import { ARPHRD_ETHER, bindPacketSocket, LinkAddress, openPacketSocket } from '../../../hw/host/packet-socket.js';
 import { ETHER_TYPE, encodeEthernet, type FrameType, mtuOf, parseEthernet } from '../../../wire/ipx/ethernet.js';
 import { BROADCAST, parseIpx, readNode } from '../../../wire/ipx/packet.js';
 import type { Medium, MediumHost } from '../contract.js';
 
-const AF_PACKET = 17;
-const SOCK_RAW = 3;
 const SOL_PACKET = 263;
 const PACKET_ADD_MEMBERSHIP = 1;
 const PACKET_MR_PROMISC = 1;
-const ARPHRD_ETHER = 1;
-/** The places in `struct sockaddr_ll`. */
-const Address = { PROTOCOL: 2, INDEX: 4, HARDWARE_TYPE: 8, MAC: 12, SIZE: 20 } as const;
 /** The kernel's numbers for frames that have a length in place of a type are ETH_P_802_3 and ETH_P_802_2. */
 const PROTOCOLS: Record<FrameType, number> = { ethernet2: ETHER_TYPE, raw: 1, llc: 4, snap: 4 };
 
 /** A bridge speaks and listens for other stations, so it sends from their addresses and takes every frame. */
 export function openEthernet(name: string, type: FrameType, isBridged: boolean, host: MediumHost): Medium {
   const libc = new Libc('IPX on Ethernet');
-  const fd = openSocket(libc);
+  const fd = openPacketSocket(libc);
   let node: number;
   try {
     node = bind(libc, fd, name, PROTOCOLS[type], isBridged);
@@ -46,27 +41,14 @@ export function openEthernet(name: string, type: FrameType, isBridged: boolean, 
   };
 }
 
-function openSocket(libc: Libc): number {
-  try {
-    return libc.adopt(libc.call('int socket(int, int, int)', AF_PACKET, SOCK_RAW | O_NONBLOCK | O_CLOEXEC, 0));
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    const cure = code === 'EPERM' ? ': run as root, or with the capability CAP_NET_RAW' : '';
-    throw new Error(`cannot open a packet socket (${code})${cure}`, { cause });
-  }
-}
-
 /** Gives the interface's MAC address. */
 function bind(libc: Libc, fd: number, name: string, protocol: number, isPromiscuous: boolean): number {
   const index = libc.call('int if_nametoindex(const char *)', name);
   if (index === 0) throw new Error(`there is no interface ${name}`);
-  const address = Buffer.alloc(Address.SIZE);
-  address.writeUInt16LE(AF_PACKET);
-  setU16be(address, Address.PROTOCOL, protocol);
-  address.writeInt32LE(index, Address.INDEX);
-  libc.call('int bind(int, void *, int)', fd, address, address.length);
+  bindPacketSocket(libc, fd, index, protocol);
+  const address = Buffer.alloc(LinkAddress.SIZE);
   libc.call('int getsockname(int, void *, void *)', fd, address, Uint32Array.of(address.length));
-  if (address.readUInt16LE(Address.HARDWARE_TYPE) !== ARPHRD_ETHER) {
+  if (address.readUInt16LE(LinkAddress.HARDWARE_TYPE) !== ARPHRD_ETHER) {
     throw new Error(`the interface ${name} is not Ethernet`);
   }
   if (isPromiscuous) {
@@ -75,5 +57,5 @@ function bind(libc: Libc, fd: number, name: string, protocol: number, isPromiscu
     const option = [SOL_PACKET, PACKET_ADD_MEMBERSHIP];
     libc.call('int setsockopt(int, int, int, void *, int)', fd, ...option, request, request.byteLength);
   }
-  return readNode(address, Address.MAC);
+  return readNode(address, LinkAddress.MAC);
 }
