@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ConfigChange, ConfigDatabase } from '../config/database.js';
 import type { ConfigObject } from '../config/schema.js';
-import { errorText, type Log } from '../machines/stage.js';
+import { type Log } from '../machines/stage.js';
+import { errorText } from '../wire/error-text.js';
 import type { Registry } from './capi/registry.js';
 
 type ConfiguredCard = ConfigObject<'controllers'>;

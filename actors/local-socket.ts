@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import type { Socket } from 'node:net';
-import { connectToHolder, tryLock } from '../config/store/folder-lock.js';
+import { connectToHolder, hasCode, tryLock } from '../config/store/folder-lock.js';
 import type { Log } from '../machines/stage.js';
 import { EnvelopeReader, encodeEnvelope } from '../wire/envelope.js';
 import {
@@ -47,6 +47,10 @@ export class LocalPeer {
       if (socket.closed) onClose();
       else socket.on('close', onClose);
     });
+  }
+
+  get isClosed(): boolean {
+    return this.socket.destroyed;
   }
 
   get hasRoom(): boolean {
@@ -114,8 +118,11 @@ export async function serveLocally(
 
 /** Undefined if nobody serves under that name. */
 export async function connectLocally(folder: string, name: string, log: Log): Promise<LocalPeer | undefined> {
-  const socket = await connectToHolder(folder, name);
-  return socket && new LocalPeer(socket, name.replaceAll('-', ' '), log);
+  const socket = await connectToHolder(folder, name).catch((error: unknown) => {
+    // The holder has died with the connection in its backlog.
+    if (!hasCode(error, 'ECONNRESET')) throw error;
+  });
+  return socket ? new LocalPeer(socket, name.replaceAll('-', ' '), log) : undefined;
 }
 
 function isEnvelope(value: unknown): value is Envelope {

@@ -3,6 +3,7 @@ import type { Service } from './threads/rpc.js';
 
 export const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error'];
 
+/** One entry of the log, as the option `log` gets it. */
 export interface LogRecord {
   /** Milliseconds since 1970. */
   readonly time: number;
@@ -28,6 +29,10 @@ export function formatRecord({ time, level, message, fields }: LogRecord): strin
     value === undefined ? [] : `${name}=${printable(String(value))}`,
   );
   return [new Date(time).toISOString(), level.toUpperCase().padEnd(5), message, ...pairs].join(' ');
+}
+
+export function toStandardError(record: LogRecord): void {
+  process.stderr.write(`${formatRecord(record)}\n`);
 }
 
 /** The text itself if it is one plain word, else quoted with its control characters escaped. */

@@ -1,4 +1,5 @@
-import { errorText, type Log } from '../machines/stage.js';
+import { type Log } from '../machines/stage.js';
+import { errorText } from '../wire/error-text.js';
 import type { Capi } from './capi/capi.js';
 import type { ThreadContext } from './context.js';
 import type { Service } from './threads/rpc.js';

@@ -1,7 +1,8 @@
 import type { ConfigDatabase } from '../config/database.js';
 import type { DriverLabel } from '../hw/driver.js';
 import type { Budget } from '../machines/accounting/budgets.js';
-import { errorText, type LogLevel, type Stage } from '../machines/stage.js';
+import { type LogLevel, type Stage } from '../machines/stage.js';
+import { errorText } from '../wire/error-text.js';
 import type { Accounting } from './accounting/accounting.js';
 import { Board } from './capi/board.js';
 import { Registry } from './capi/registry.js';
@@ -13,7 +14,8 @@ import type { PlaneStatus } from './forwarding/contract.js';
 import { HOST, Host } from './host.js';
 import { CallBook } from './inspection/call-book.js';
 import { Inspector } from './inspection/inspector.js';
-import { type Tunnel, TunnelHost } from './ipsec/tunnels.js';
+import { IpsecLoader } from './ipsec/loader.js';
+import type { Tunnel } from './ipsec/tunnels.js';
 import type { IpxStatus } from './ipx/contract.js';
 import { LOG, type LogRecord } from './log.js';
 import { Metrics } from './metrics/metrics.js';
@@ -44,6 +46,7 @@ export interface SystemOptions {
   readonly log: (record: LogRecord) => void;
 }
 
+/** How a runtime stands at one moment, as plain data. */
 export interface Status {
   readonly modules: Module[];
   readonly workers: WorkerStatus[];
@@ -70,7 +73,7 @@ export class System {
   readonly host: Host;
   readonly registry: Registry;
   readonly router: PppRouter;
-  readonly tunnels: TunnelHost;
+  readonly tunnels: IpsecLoader;
   readonly programs: Programs;
   readonly tracer: Tracer;
   readonly inspection: Inspector;
@@ -94,7 +97,7 @@ export class System {
     this.modules = new Modules(options.modules);
     this.registry = new Registry(this.host, workers);
     this.router = new PppRouter(this.host, config, this.modules, accounting, this.cluster);
-    this.tunnels = new TunnelHost({ config, stage, modules: this.modules, folder });
+    this.tunnels = new IpsecLoader({ config, stage, modules: this.modules, folder });
     this.cards = new Cards(config, this.registry, log);
     this.programs = new Programs(this.host);
     const place = { thread: Math.min(workers, 1), sockets: folder, access: options.keys };

@@ -2,7 +2,8 @@ import type { Clock } from '../machines/stage.js';
 
 export const systemClock: Clock = {
   now: () => performance.now(),
-  setTimeout: (callback, delay) => setTimeout(callback, delay),
+  // A deadline may have passed since it was worked out, and newer versions of Node warn of a negative delay.
+  setTimeout: (callback, delay) => setTimeout(callback, Math.max(delay, 0)),
   clearTimeout: (timer) => clearTimeout(timer as NodeJS.Timeout),
 };
 

@@ -1,3 +1,5 @@
+// `capitan`. docs/api.md lists all of it, with the types that these exports name.
+
 export type { RegisterOptions } from '../actors/capi/application/applications.js';
 export type { Application } from '../actors/capi/application/endpoint.js';
 export type { Capi } from '../actors/capi/capi.js';
@@ -9,7 +11,7 @@ export type { Status } from '../actors/system.js';
 export type { Config, ConfigChange } from '../config/database.js';
 export { ConfigError } from '../config/errors.js';
 export { readConfigFile } from '../config/file.js';
-export type { Card, ConfigDocument, ConfigObject } from '../config/schema.js';
+export type { Card, ConfigDocument, ConfigInput, ConfigObject } from '../config/schema.js';
 export type { ApplicationLimits, CapiDriver, ControllerPort, Device, Identity } from '../hw/driver.js';
 export type {
   CallEvents,
@@ -23,6 +25,7 @@ export type {
   LineLimits,
   LinePort,
 } from '../hw/line.js';
+export type { Clock, Log } from '../machines/stage.js';
 export type { CertificateProvider, CryptProvider, KeyWrapper } from '../providers/crypt.js';
 export type { IpsecProvider } from '../providers/ipsec.js';
 export type { PasswordProvider } from '../providers/password.js';

@@ -13,13 +13,17 @@ export interface ProviderRegistration {
 
 /** Providers as plain functions. Each method rejects if a provider of its kind is registered, in whichever process. */
 export interface Providers {
+  /** Supplies every PPP password, in place of the stored ones. */
   password(provider: PasswordProvider | PasswordProvider['password']): Promise<ProviderRegistration>;
+  /** Holds the keys for secure PPP, in place of the key store. */
   crypt(provider: CryptProvider): Promise<ProviderRegistration>;
+  /** Supplies IPsec's preshared keys and passwords. */
   ipsec(provider: IpsecProvider | IpsecProvider['secret']): Promise<ProviderRegistration>;
 }
 
 export class OwnProviders implements Providers {
   private readonly servers = new Set<LocalServer>();
+  private isClosed = false;
 
   constructor(
     private readonly folder: string,
@@ -28,26 +32,33 @@ export class OwnProviders implements Providers {
 
   async password(given: PasswordProvider | PasswordProvider['password']): Promise<ProviderRegistration> {
     const provider = typeof given === 'function' ? { password: given } : given;
-    if (typeof provider?.password !== 'function')
-      throw new TypeError('a password provider needs the function password');
-    return this.keep('password', await servePasswordProvider(this.folder, provider, this.log));
+    requireFunctions('a password', provider, ['password']);
+    return this.register('password', () => servePasswordProvider(this.folder, provider, this.log));
   }
 
   async crypt(provider: CryptProvider): Promise<ProviderRegistration> {
-    return this.keep('crypt', await serveCryptProvider(this.folder, provider, this.log));
+    requireFunctions('a crypt', provider, ['wrapKey', 'unwrapKey']);
+    return this.register('crypt', () => serveCryptProvider(this.folder, provider, this.log));
   }
 
   async ipsec(given: IpsecProvider | IpsecProvider['secret']): Promise<ProviderRegistration> {
     const provider = typeof given === 'function' ? { secret: given } : given;
-    if (typeof provider?.secret !== 'function') throw new TypeError('an IPsec provider needs the function secret');
-    return this.keep('IPsec', await serveIpsecProvider(this.folder, provider, this.log));
+    requireFunctions('an IPsec', provider, ['secret']);
+    return this.register('IPsec', () => serveIpsecProvider(this.folder, provider, this.log));
   }
 
   async close(): Promise<void> {
+    this.isClosed = true;
     await Promise.all([...this.servers].map((server) => server.close()));
   }
 
-  private keep(kind: string, server: LocalServer | undefined): ProviderRegistration {
+  private async register(kind: string, serve: () => Promise<LocalServer | undefined>): Promise<ProviderRegistration> {
+    const server = this.isClosed ? undefined : await serve();
+    if (this.isClosed) {
+      // Its socket would keep the process alive.
+      await server?.close();
+      throw new Error('the runtime is closed');
+    }
     if (!server) throw new Error(`another ${kind} provider is registered`);
     this.servers.add(server);
     return {
@@ -56,4 +67,9 @@ export class OwnProviders implements Providers {
       },
     };
   }
+}
+
+function requireFunctions(kind: string, provider: unknown, names: readonly string[]): void {
+  const missing = names.find((name) => typeof Object(provider)[name] !== 'function');
+  if (missing) throw new TypeError(`${kind} provider needs the function ${missing}`);
 }

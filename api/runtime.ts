@@ -14,8 +14,9 @@ import type { Clock, LogLevel } from '../machines/stage.js';
 import type { Providers } from './providers.js';
 import type { Call } from './streams/call.js';
 import type { DialOptions, Listener, ListenOptions, OfferHandler } from './streams/calls.js';
-import type { WebUrls } from './web/web.js';
+import type { WebUrls } from './web/protocol.js';
 
+/** For `createRuntime`, which refuses an unknown option, or one of the wrong type. */
 export interface RuntimeOptions {
   /** By default one for each processor, up to 4. With 0, everything runs on the calling thread. */
   readonly workers?: number;
@@ -31,6 +32,7 @@ export interface RuntimeOptions {
   readonly drivers?: readonly (string | URL)[];
   /** Where to serve remote CAPI for libcapi20's module of that name: `HOST:PORT`, or a port on loopback. No login. */
   readonly fritzbox?: string;
+  /** The same for the module `rcapi`. */
   readonly rcapi?: string;
   /** Where to serve the admin page, the inspector's WebSocket and the metrics. `runtime.web()` gives their URLs. */
   readonly http?: string;
@@ -66,16 +68,23 @@ export interface MainCapi extends Capi {
   trace(options: TraceOptions, onLine: (line: string) => void): () => void;
 }
 
+/** A running Capitan, as `createRuntime` gives it. */
 export interface Runtime {
+  /** Raw CAPI messages, and the drivers and controllers. */
   readonly capi: MainCapi;
+  /** PPP connections, and their IP packets. */
   readonly router: Router;
+  /** IPsec, through strongSwan. */
   readonly tunnels: Tunnels;
+  /** The stored configuration. The runtime follows its changes. */
   readonly config: Config;
+  /** Your own sources of passwords and keys. */
   readonly providers: Providers;
   /** Places a call. Rejects with a `CapiError` that names the cause. */
   dial(options?: DialOptions): Promise<Call>;
   /** Takes calls, ahead of the PPP router. Of several listeners that match a call, the oldest gets it. */
   listen(options: ListenOptions, onOffer: OfferHandler): Promise<Listener>;
+  /** This host's workers, controllers, applications, connections and actors. */
   status(): Promise<Status>;
   /** The web server's URLs. If there is none yet, it starts: at `address`, or else on a free loopback port. */
   web(address?: string): Promise<WebUrls>;

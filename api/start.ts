@@ -1,26 +1,24 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
-import { availableParallelism, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { Accounting } from '../actors/accounting/accounting.js';
 import { deferred } from '../actors/deferred.js';
 import { sinkFor } from '../actors/inspection/stand-ins.js';
-import { createLog, formatRecord, LOG_LEVELS, type LogRecord } from '../actors/log.js';
+import { createLog } from '../actors/log.js';
 import { MODULES, type Module } from '../actors/modules.js';
-import { between, checkOptions, FUNCTION, OBJECT, oneOf, type Rule, type Rules, TEXT } from '../actors/options.js';
+import { between, checkOptions } from '../actors/options.js';
 import { System } from '../actors/system.js';
-import { MAX_WORKERS } from '../actors/threads/pool.js';
-import { systemClock } from '../actors/time.js';
 import { type ConfigDatabase, openDatabase } from '../config/database.js';
-import { resolveController } from '../config/schema/objects.js';
 import { Stage } from '../machines/stage.js';
 import { serveControl } from './control/server.js';
+import { type Guard, mainCapi, moduleUrl } from './main-capi.js';
 import { OwnProviders } from './providers.js';
 import { serveRemoteCapi } from './remote-capi/server.js';
-import type { MainCapi, Runtime, RuntimeOptions } from './runtime.js';
+import type { Runtime, RuntimeOptions } from './runtime.js';
+import { settingsOf } from './settings.js';
 import { Calls } from './streams/calls.js';
-import { TOKEN, Web } from './web/web.js';
+import { Web } from './web/web.js';
 
 /** What the daemon decides beyond `RuntimeOptions`. */
 interface DaemonOptions {
@@ -33,34 +31,7 @@ interface Part {
   close(): Promise<void>;
 }
 
-type Guard = <Result>(work: () => Promise<Result>) => Promise<Result>;
-
 export const MAX_GRACE_SECONDS = 86_400;
-
-const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => ['string', 'number'].includes(typeof value)];
-const RULES: Rules<RuntimeOptions> = {
-  workers: between(0, MAX_WORKERS),
-  config: ['an object; readConfigFile makes one from a file', OBJECT[1]],
-  stateDir: TEXT,
-  redis: TEXT,
-  hostName: TEXT,
-  drivers: [
-    'a list of paths or URLs',
-    (value) => Array.isArray(value) && value.every((module) => typeof module === 'string' || module instanceof URL),
-  ],
-  fritzbox: ADDRESS,
-  rcapi: ADDRESS,
-  http: ['HOST:PORT or PORT', ADDRESS[1]],
-  httpToken: TOKEN,
-  keys: OBJECT,
-  logLevel: oneOf(LOG_LEVELS),
-  log: FUNCTION,
-  clock: OBJECT,
-  inspect: [
-    'a function, or an observer with a next method',
-    (value) => typeof value === 'function' || typeof Object(value).next === 'function',
-  ],
-};
 
 /** Starts the workers and the configured controllers, and resolves once they take calls. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
@@ -72,6 +43,7 @@ export async function start(
   daemon: DaemonOptions,
 ): Promise<{ runtime: Runtime; system: System }> {
   const settings = settingsOf(options);
+  if (options.config instanceof Promise) throw new TypeError('createRuntime: config is a promise; await it first');
   const { stateDir, redis, hostName } = options;
   const log = createLog(settings.logLevel, settings.log);
   const web = new Web(options.httpToken);
@@ -110,7 +82,6 @@ export async function start(
     });
     parts.push(accounting);
 
-    const { keys = {} } = options;
     system = new System({
       ...settings,
       stage,
@@ -118,7 +89,6 @@ export async function start(
       accounting,
       cluster,
       folder,
-      keys,
       modules: daemon.modules ?? MODULES,
     });
     if (options.inspect) system.inspection.watch({}, sinkFor(options.inspect));
@@ -129,9 +99,9 @@ export async function start(
     await calls.client.open();
     for (const protocol of ['fritzbox', 'rcapi'] as const) {
       const address = options[protocol];
-      if (address) parts.push(await serveRemoteCapi(protocol, address, system.host.capi, system.host.stage));
+      if (address !== undefined) parts.push(await serveRemoteCapi(protocol, String(address), system.host.capi, stage));
     }
-    if (options.http) await web.open(system, options.http);
+    if (options.http !== undefined) await web.open(system, options.http);
     started.resolve(system);
     const whileOpen: Guard = async (work) => {
       if (closed) throw new Error('the runtime is closed');
@@ -147,7 +117,7 @@ export async function start(
       listen: (listenOptions, onOffer) => whileOpen(() => calls.listen(listenOptions, onOffer)),
       status: system.status.bind(system),
       web: web.open.bind(web, system),
-      drain: draining(system, whileOpen),
+      drain: draining(system, calls, whileOpen),
       close: () => (closed ??= closeAll()),
     };
     return { runtime, system };
@@ -157,22 +127,6 @@ export async function start(
   }
 }
 
-function settingsOf(options: RuntimeOptions): Required<Pick<RuntimeOptions, 'workers' | 'clock' | 'logLevel' | 'log'>> {
-  checkOptions('createRuntime', options, RULES);
-  const { workers = Math.min(availableParallelism(), 4), clock = systemClock, logLevel = 'warn' } = options;
-  if (options.clock && workers > 0) throw new RangeError('a clock of your own needs workers: 0');
-  const toStandardError = (record: LogRecord): void => void process.stderr.write(`${formatRecord(record)}\n`);
-  // Actors log from inside their transitions, so a logger that throws would end them.
-  const log = (record: LogRecord): void => {
-    try {
-      (options.log ?? toStandardError)(record);
-    } catch {
-      toStandardError(record);
-    }
-  };
-  return { workers, clock, logLevel, log };
-}
-
 /** Under a simulated clock the calendar starts now, and moves with it. */
 function wallClock(clock: RuntimeOptions['clock']): () => number {
   if (!clock) return Date.now;
@@ -180,33 +134,11 @@ function wallClock(clock: RuntimeOptions['clock']): () => number {
   return () => origin + clock.now();
 }
 
-function mainCapi({ host, registry, programs, tracer }: System, workers: number, whileOpen: Guard): MainCapi {
-  return {
-    ...host.capi,
-    registerDriver: (module) => registry.registerDriver(moduleUrl(module)),
-    unregisterDriver: (name) => registry.unregisterDriver(name),
-    addCard: (card) => whileOpen(() => registry.addCard(resolveController(card))),
-    loadFirmware: async (controller, ...data) => registry.hostOf(controller).loadFirmware(controller, ...data),
-    reset: async (controller) => registry.hostOf(controller).reset(controller),
-    spawn: async (module, { worker = Math.min(workers, 1), data } = {}) => ({
-      stop: await whileOpen(() => programs.spawn(workers === 0 ? 0 : worker, moduleUrl(module), data)),
-    }),
-    trace: (options, onLine) =>
-      tracer.start(options, ({ text }) => {
-        onLine(text);
-        return true;
-      }),
-  };
-}
-
-function draining(system: System, whileOpen: Guard): Runtime['drain'] {
+function draining(system: System, calls: Calls, whileOpen: Guard): Runtime['drain'] {
   return (graceSeconds) =>
     whileOpen(() => {
       checkOptions('drain', { graceSeconds: graceSeconds ?? null }, { graceSeconds: between(0, MAX_GRACE_SECONDS) });
+      calls.isDraining = true;
       return system.drain(graceSeconds * 1000);
     });
-}
-
-function moduleUrl(module: string | URL): string {
-  return module instanceof URL || module.startsWith('file:') ? String(module) : pathToFileURL(resolve(module)).href;
 }

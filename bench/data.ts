@@ -11,7 +11,7 @@ import { header } from '../wire/capi/header.js';
 import { Info } from '../wire/capi/info.js';
 import { Subcommand } from '../wire/capi/table.js';
 import { eventPerMessage } from './data-baseline.js';
-import { median, upTo } from './measure.js';
+import { inTurns, median, ROUNDS, upTo } from './measure.js';
 import { Phone } from './phone.js';
 import { atLeast, type Row, whole } from './row.js';
 
@@ -19,8 +19,6 @@ const CALLS = 30;
 const WINDOW = 7;
 /** Milliseconds after which a missing message counts as lost. */
 const PATIENCE = 20_000;
-/** The first rounds are not counted: the compiler is still at work on each new thread. */
-const ROUNDS = { warmUp: 4, counted: 7, milliseconds: 1000 } as const;
 /** By block length: how many times the baseline's rate. */
 const TARGETS = new Map([
   [160, 8],
@@ -43,14 +41,9 @@ export async function benchData(): Promise<Row[]> {
   const rows: Row[] = [];
   try {
     for (const [size, target] of TARGETS) {
-      const rounds: { ours: Rates; plain: Rates }[] = [];
-      for (let round = -ROUNDS.warmUp; round < ROUNDS.counted; round++) {
-        const rates = { ours: await ours.pump.run(size), plain: await plain.pump.run(size) };
-        if (round >= 0) rounds.push(rates);
-      }
+      const rounds = await inTurns([() => ours.pump.run(size), () => plain.pump.run(size)]);
       for (const time of ['clock', 'processor'] as const) {
-        const value = median(rounds.map((rates) => rates.ours[time]));
-        const baseline = median(rounds.map((rates) => rates.plain[time]));
+        const [value = 0, baseline = 0] = rounds.map((all) => median(all.map((rates) => rates[time])));
         rows.push({
           name: `DATA_B3, ${size} bytes, by ${time} time`,
           value: whole(value, 'blocks/s'),

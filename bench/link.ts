@@ -5,9 +5,16 @@ import { setTimeout } from 'node:timers/promises';
 import { type ConfigDocument, createRuntime } from '../api/index.js';
 import { EMPTY, u32be } from '../wire/bytes.js';
 import { encodeIpv4 } from '../wire/ip/ipv4.js';
+import { inTurns, median, ROUNDS } from './measure.js';
 import { atLeast, type Row, whole } from './row.js';
 
 type Settings = Omit<NonNullable<ConfigDocument['usergroups']>[number], 'name'>;
+
+interface Links {
+  /** Sends for one round, and gives the packets that arrived in a second. */
+  readonly round: () => Promise<number>;
+  readonly close: () => Promise<void>;
+}
 
 const KINDS = {
   plain: {},
@@ -17,8 +24,6 @@ const KINDS = {
 const PACKET_SIZE = 1000;
 /** Within the 64 KiB that may wait for a link. */
 const IN_FLIGHT = 32;
-const ROUNDS = 5;
-const ROUND_MS = 1000;
 /** RFC 3692's protocol number for experiments. */
 const PROTOCOL = 253;
 /** 192.0.2.10, and where a packet has its source address. */
@@ -34,7 +39,7 @@ function packetsFrom(source: number): Uint8Array[] {
 }
 
 /** Each link is given as the workers of its caller and of its answerer. */
-async function packetRate(settings: Settings, links: readonly (readonly [number, number])[]): Promise<number> {
+async function openLinks(settings: Settings, links: readonly (readonly [number, number])[]): Promise<Links> {
   const sites = links.map((_, index) => ({ name: `office${index}`, user: `branch${index}`, caller: 2 * index + 1 }));
   const runtime = await createRuntime({
     workers: Math.max(...links.flat()),
@@ -75,44 +80,51 @@ async function packetRate(settings: Settings, links: readonly (readonly [number,
       flow.sent++;
   };
   let received = 0;
+  let isRunning = false;
   router.on('packet', (packet) => {
     const flow = flows[u32be(packet, SOURCE_AT) - FIRST_BRANCH];
     if (!flow) return;
     received++;
     flow.received++;
-    fill(flow);
+    if (isRunning) fill(flow);
   });
-  flows.forEach(fill);
-  let best = 0;
-  for (let round = 0; round < ROUNDS; round++) {
+  const round = async (): Promise<number> => {
     const [before, start] = [received, performance.now()];
-    await setTimeout(ROUND_MS);
-    best = Math.max(best, (1000 * (received - before)) / (performance.now() - start));
-  }
-  await runtime.close();
-  return best;
+    isRunning = true;
+    flows.forEach(fill);
+    await setTimeout(ROUNDS.milliseconds);
+    isRunning = false;
+    return (1000 * (received - before)) / (performance.now() - start);
+  };
+  return { round, close: () => runtime.close() };
+}
+
+async function packetRates(opening: readonly Promise<Links>[]): Promise<number[]> {
+  const all = await Promise.all(opening);
+  const rates = await inTurns(all.map(({ round }) => round));
+  await Promise.all(all.map(({ close }) => close()));
+  return rates.map(median);
 }
 
 export async function benchLink(): Promise<Row[]> {
-  const rows: Row[] = [];
-  let plain = 0;
-  for (const [kind, settings] of Object.entries(KINDS)) {
-    const rate = await packetRate(settings, [[1, 2]]);
-    plain ||= rate;
-    const [value, baseline] = [`${rate.toFixed(0)} packets/s`, `plain: ${plain.toFixed(0)} packets/s`];
-    rows.push({ name: `${PACKET_SIZE}-byte packets, ${kind}`, value, baseline, ratio: rate / plain });
-  }
-  return rows;
+  const rates = await packetRates(Object.values(KINDS).map((settings) => openLinks(settings, [[1, 2]])));
+  const [plain = 0] = rates;
+  return rates.map((rate, index) => ({
+    name: `${PACKET_SIZE}-byte packets, ${Object.keys(KINDS)[index]}`,
+    value: whole(rate, 'packets/s'),
+    baseline: `plain: ${whole(plain, 'packets/s')}`,
+    ratio: rate / plain,
+  }));
 }
 
 /** Four links, each with both ends on one worker. The main thread is not idle: every IP packet passes its data plane. */
 export async function benchWorkers(): Promise<Row[]> {
-  const rateOn = (workers: number[]): Promise<number> =>
-    packetRate(
+  const linksOn = (workers: number[]): Promise<Links> =>
+    openLinks(
       KINDS.encrypted,
       workers.map((worker) => [worker, worker]),
     );
-  const [one, two] = [await rateOn([1, 1, 1, 1]), await rateOn([1, 1, 2, 2])];
+  const [one = 0, two = 0] = await packetRates([linksOn([1, 1, 1, 1]), linksOn([1, 1, 2, 2])]);
   const [value, baseline] = [whole(two, 'packets/s'), `one worker: ${whole(one, 'packets/s')}`];
   return [{ name: 'encrypted links, two workers', value, baseline, ...atLeast(1.5, two / one) }];
 }

@@ -2,6 +2,18 @@ import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
+/** The first rounds are not counted: the compiler is still at work on each new thread. */
+export const ROUNDS = { warmUp: 4, counted: 7, milliseconds: 1000 } as const;
+
+/** Each contender's counted results. They take turns, so that a machine whose speed drifts favours none. */
+export async function inTurns<Result>(contenders: readonly (() => Promise<Result>)[]): Promise<Result[][]> {
+  const results = contenders.map((): Result[] => []);
+  for (let round = 0; round < ROUNDS.warmUp + ROUNDS.counted; round++) {
+    for (const [index, run] of contenders.entries()) results[index]?.push(await run());
+  }
+  return results.map((all) => all.slice(ROUNDS.warmUp));
+}
+
 export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1] ?? 0;
 }

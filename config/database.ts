@@ -1,15 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { Contents, EMPTY_PRODUCT } from './contents.js';
+import { errorText } from '../wire/error-text.js';
 import { ConfigFile, exportDocument } from './document.js';
 import { type ConfigDraft, Draft } from './draft.js';
-import { ConfigError, messageOf } from './errors.js';
+import { ConfigError } from './errors.js';
 import { checkUnlocked } from './locks.js';
 import { ConfigReader, type ConfigView } from './reader.js';
-import { beganAgain, restoration } from './recovery.js';
 import { keyOf } from './schema/objects.js';
-import type { ConfigDocument, ConfigObject, Key, ObjectType } from './schema.js';
+import type { ConfigDocument, ConfigObject, Key, ListType, ObjectType } from './schema.js';
+import { Contents, EMPTY_PRODUCT } from './store/contents.js';
 import { type OpenedStore, openStore, type StoreOptions } from './store/open.js';
+import { beganAgain, restoration } from './store/recovery.js';
 import type { RedisAddress } from './store/redis-url.js';
 import {
   atStore,
@@ -26,6 +27,7 @@ const POLL_MS = 1000;
 const MAX_CONTENTION_MS = 10_000;
 const MAX_WAITING = 10_000;
 
+/** One object that a commit has created, updated or deleted. */
 export interface ConfigChange {
   type: ObjectType;
   id: number;
@@ -108,10 +110,16 @@ export class ConfigDatabase extends ConfigReader implements Config {
     return (await this.#commit(change, obeyLocks)).result;
   }
 
-  /** Fails as `import` would on the present copy, but changes nothing. */
-  check(file: ConfigFile, { replace = false } = {}): void {
+  /** Fails or answers as `import` would on the present copy, but changes nothing. */
+  check(file: ConfigFile, { replace = false } = {}): ConfigChange[] {
+    const contents = this.#contents;
     try {
-      Draft.rehearse(this.#contents, (draft) => file.applyTo(draft, this.#contents, replace));
+      const { update } = Draft.rehearse(contents, (draft) => file.applyTo(draft, contents, replace));
+      const { deleted = [], objects = [] } = update ?? {};
+      return [
+        ...deleted.flatMap((id) => contents.objects.get(id) ?? []).map((object) => changeOf(object, 'deleted')),
+        ...objects.map((object) => changeOf(object, contents.objects.has(object.id) ? 'updated' : 'created')),
+      ];
     } catch (error) {
       throw file.locate(error);
     }
@@ -127,6 +135,14 @@ export class ConfigDatabase extends ConfigReader implements Config {
     } catch (error) {
       throw file.locate(error);
     }
+  }
+
+  /** Deletes all of these, or none. */
+  async remove(type: ListType, keys: readonly Key[], { obeyLocks = false } = {}): Promise<ConfigChange[]> {
+    const deleteAll = (draft: Draft): void => {
+      for (const key of keys) draft.delete(type, key);
+    };
+    return (await this.#commit(deleteAll, obeyLocks)).changes;
   }
 
   export({ secrets = false } = {}): ConfigDocument {
@@ -193,7 +209,7 @@ export class ConfigDatabase extends ConfigReader implements Config {
   }
 
   async #follow(): Promise<void> {
-    const error = await this.sync().then(() => undefined, messageOf);
+    const error = await this.sync().then(() => undefined, errorText);
     if (this.#closed || this.#storeIsAway === (error !== undefined)) return;
     this.#storeIsAway = error !== undefined;
     if (error === undefined) this.#warn('the configuration store is back', {});
@@ -249,7 +265,7 @@ export class ConfigDatabase extends ConfigReader implements Config {
       try {
         listener(changes);
       } catch (error) {
-        this.#warn('a listener for configuration changes failed', { error: messageOf(error) });
+        this.#warn('a listener for configuration changes failed', { error: errorText(error) });
       }
     }
   }

@@ -1,5 +1,5 @@
 // Import and export: between the database and a document in the shape of a file.
-import { type Contents, referencesOf, term } from './contents.js';
+
 import type { Draft } from './draft.js';
 import { ConfigError, describeObject, type Place, unknownKey } from './errors.js';
 import { keyAttributes, keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
@@ -13,6 +13,7 @@ import {
   type ObjectType,
   schema,
 } from './schema.js';
+import { type Contents, referencesOf, term } from './store/contents.js';
 import type { StoredObject } from './store/store.js';
 
 /** The keys and list indexes that lead to a part of a document. */
@@ -30,6 +31,7 @@ export class ConfigFile {
   readonly #entries = new Map<string, Entry>();
   readonly #placeOf: (path: Path) => Place;
 
+  /** @internal */
   constructor(document: unknown, placeOf: (path: Path) => Place = () => ({})) {
     this.#placeOf = placeOf;
     if (!isMap(document)) {
@@ -46,7 +48,7 @@ export class ConfigFile {
     }
   }
 
-  /** Merges by key. With `replace`, whatever the document leaves out is removed, except its objects' secrets. */
+  /** @internal Merges by key. With `replace`, whatever the document leaves out is removed, except its objects' secrets. */
   applyTo(draft: Draft, contents: Contents, replace: boolean): void {
     if (replace) this.#removeOthers(draft, contents);
     const rules: StoredObject[] = [];
@@ -58,7 +60,7 @@ export class ConfigFile {
     draft.arrange(rules);
   }
 
-  /** Adds the file and line to an error about one of its objects. */
+  /** @internal Adds the file and line to an error about one of its objects. */
   locate(error: unknown): unknown {
     if (!(error instanceof ConfigError) || !error.place.type || error.place.key === undefined) return error;
     if (error.kind === 'stillReferenced') return this.#locateReferrer(error);

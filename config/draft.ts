@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Contents, claimsOf, positionOf, referencesOf, term } from './contents.js';
 import { ConfigError, type ConfigErrorKind, describeObject } from './errors.js';
 import { ConfigReader, type ConfigView } from './reader.js';
 import { applyPatch, keyOf, type Patch, readKey, readPatch } from './schema/objects.js';
@@ -12,6 +11,7 @@ import {
   type RuleType,
   schema,
 } from './schema.js';
+import { type Contents, claimsOf, positionOf, referencesOf, term } from './store/contents.js';
 import { type Flags, nextHead, type StoredObject, type Update } from './store/store.js';
 
 export const MAX_OBJECTS = 250_000;

@@ -48,12 +48,9 @@ export function describeObject(type: ObjectType, key: Key | undefined): string {
   return key === undefined || type === 'product' ? type : `${type} ${JSON.stringify(key)}`;
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
 export function unknownKey(key: string, known: readonly string[], place: Place = {}): ConfigError {
-  const problem = `unknown key; did you mean "${nearest(key.slice(0, 64), known)}"?`;
+  const meant = nearest(key.slice(0, 64), known);
+  const problem = meant ? `unknown key; did you mean "${meant}"?` : `unknown key; expected one of ${known.join(', ')}`;
   return new ConfigError('invalid', problem, { ...place, attribute: firstWord(key) });
 }
 
@@ -62,13 +59,15 @@ export function firstWord(key: string): string {
   return key.slice(0, 64).replace(/[^\p{L}\d_$-].*/su, '');
 }
 
+/** None if more than half of it would have to change. */
 function nearest(word: string, known: readonly string[]): string | undefined {
   const wanted = word.toLowerCase();
   const distance = (candidate: string): number => {
     const edits = editDistance(wanted, candidate.toLowerCase());
     return candidate.toLowerCase().includes(wanted) ? Math.min(edits, 2) : edits;
   };
-  return known.toSorted((a, b) => distance(a) - distance(b))[0];
+  const near = known.filter((candidate) => distance(candidate) <= Math.max(2, wanted.length / 2));
+  return near.sort((a, b) => distance(a) - distance(b))[0];
 }
 
 function editDistance(a: string, b: string): number {

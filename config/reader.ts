@@ -1,7 +1,7 @@
 import { formatAddress, parseAddress } from '../wire/ip/address.js';
-import { type Contents, EMPTY_PRODUCT, term } from './contents.js';
 import { type Patch, readKey, withDefaults } from './schema/objects.js';
 import { type ConfigObject, type Key, type ObjectType, schema, type Values } from './schema.js';
+import { type Contents, EMPTY_PRODUCT, term } from './store/contents.js';
 import { type Flags, PRODUCT_ID, type StoredObject } from './store/store.js';
 
 export type PeerType = 'users' | 'targets';
@@ -31,8 +31,12 @@ const METHODS = Object.keys(
   schema.users.attributes.inboundAuthentication?.type.choices?.codes ?? {},
 ) as Authentication[];
 
+const RESOLVED_KEPT = 256;
+
 export class ConfigReader implements ConfigView {
   readonly #contents: Contents;
+  /** One call reads the same few objects many times. A change makes a new stored object, so no entry goes stale. */
+  readonly #resolved = new Map<StoredObject, { inherited: Values | undefined; whole: Values }>();
 
   constructor(contents: Contents) {
     this.#contents = contents;
@@ -68,7 +72,8 @@ export class ConfigReader implements ConfigView {
   /** An object as it would read after a patch, whole or not. Without an ID, a new one. */
   preview(type: ObjectType, id: number | undefined, patch: Patch): Values | undefined {
     const before = id === undefined ? {} : this.#contents.objects.get(id)?.values;
-    return before && this.#filledIn(type, { ...before, ...patch });
+    const own = before && { ...before, ...patch };
+    return own && withDefaults(type, own, this.#inherited(own));
   }
 
   /** Who logs in under this name. With no name: the oldest user who needs no authentication. */
@@ -116,13 +121,20 @@ export class ConfigReader implements ConfigView {
     return undefined;
   }
 
-  protected resolve<Type extends ObjectType>({ id, type, values }: StoredObject): ConfigObject<Type> {
-    return { id, ...this.#filledIn(type, values) } as ConfigObject<Type>;
+  protected resolve<Type extends ObjectType>(object: StoredObject): ConfigObject<Type> {
+    const { id, type, values } = object;
+    const inherited = this.#inherited(values);
+    let known = this.#resolved.get(object);
+    if (!known || known.inherited !== inherited) {
+      if (this.#resolved.size >= RESOLVED_KEPT) this.#resolved.clear();
+      known = { inherited, whole: { id, ...withDefaults(type, values, inherited) } };
+      this.#resolved.set(object, known);
+    }
+    return { ...known.whole } as ConfigObject<Type>;
   }
 
-  #filledIn(type: ObjectType, own: Patch): Values {
-    const group = typeof own.usergroup === 'string' ? this.#contents.find('usergroups', own.usergroup) : undefined;
-    return withDefaults(type, own, group?.values);
+  #inherited({ usergroup }: Patch): Values | undefined {
+    return typeof usergroup === 'string' ? this.#contents.find('usergroups', usergroup)?.values : undefined;
   }
 
   /** A target that is not authenticated cannot dial in. */

@@ -1,8 +1,9 @@
-// YAML, and so JSON, to plain data. No message here repeats the text, since any of it may be a password.
+// YAML, and so JSON, to plain data and back. No message here repeats the text, since any of it may be a password.
 import { getHeapStatistics } from 'node:v8';
 import {
   Composer,
   type CST,
+  type Document,
   type ErrorCode,
   isAlias,
   isMap,
@@ -13,11 +14,13 @@ import {
   type ParsedNode,
   Parser,
   type Scalar,
+  stringify,
   type YAMLMap,
 } from 'yaml';
 import type { Path } from './document.js';
 import { ConfigError, firstWord, type Place } from './errors.js';
 import { isMap as isPlainMap } from './schema/values.js';
+import { type ConfigDocument, schema } from './schema.js';
 
 const MAX_DEPTH = 16;
 const MAX_KEYS = 128;
@@ -25,9 +28,16 @@ const MAX_KEYS = 128;
 const HEAP_BYTES_PER_TOKEN = 350;
 
 const QUOTE_IT = 'put a value in single quotes if it starts with a sign or holds one of , : # [ ] { }';
-const COMMENT_HINT = 'a comment starts with #';
+const COMMENT_HINT = 'a comment starts with #, unless the whole file is JSON';
 /** What text brings along when it is copied: no-break and zero-width spaces, direction marks, a byte-order mark. */
 const UNSEEN = /[\s\u200b\u200e\u200f\u202a-\u202e]/;
+const NO_BREAK_HINT = 'the line has a no-break space; type a plain one';
+const TYPOGRAPHIC_QUOTES = /^[“”„‘’‚«»].*[“”‘’«»"']$/s;
+const SECRETS = new Set(
+  Object.values(schema).flatMap(({ attributes }) =>
+    Object.keys(attributes).filter((name) => attributes[name]?.type.secret),
+  ),
+);
 const SYNTAX_HINTS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'indent with spaces, not tabs',
   BAD_INDENT: 'check the indentation, and that each bracket is closed',
@@ -43,13 +53,15 @@ export function parseYaml(text: string, file: string): { data: unknown; placeOf:
   const refusal: Refusal = (offset, problem, attribute) =>
     new ConfigError('invalid', problem, { ...placeAt(offset), attribute });
   // The failsafe schema leaves every scalar as text. The library's search for repeated keys is quadratic.
-  const [document, second] = new Composer({ schema: 'failsafe', uniqueKeys: false }).compose(
-    tokens(text, refusal),
-    true,
-  );
-  const [error] = document?.errors ?? [];
-  if (error) throw refusal(error.pos[0], `not valid YAML or JSON: ${hintFor(error.code, text, error.pos[0])}`);
-  if (second) throw refusal(second.range[0], 'expected one document, but a second begins here');
+  let document: Document.Parsed | undefined;
+  for (const next of new Composer({ schema: 'failsafe', uniqueKeys: false }).compose(tokens(text, refusal), true)) {
+    const [error] = next.errors;
+    if (error) throw refusal(error.pos[0], `not valid YAML or JSON: ${hintFor(error.code, text, error.pos[0])}`);
+    // Templates leave a `---` with nothing after it.
+    if (!next.contents || plainText(next.contents) === '') continue;
+    if (document) throw refusal(next.range[0], 'expected one document, but a second begins here');
+    document = next;
+  }
   const root = document?.contents ?? null;
   return { data: toData(root, refusal), placeOf: (path) => placeAt(offsetOf(root, path)) };
 }
@@ -72,7 +84,7 @@ function* tokens(text: string, refusal: Refusal): Generator<CST.Token> {
 
 function hintFor(code: ErrorCode, text: string, offset: number): string {
   const [line = ''] = text.slice(text.lastIndexOf('\n', offset) + 1).split('\n', 1);
-  if (line.includes('\u00a0')) return 'the line has a no-break space; type a plain one';
+  if (line.includes('\u00a0')) return NO_BREAK_HINT;
   if (/^\s*\/[/*]/.test(line)) return COMMENT_HINT;
   if (line.startsWith('```')) return 'remove the code fence';
   return SYNTAX_HINTS[code] ?? `check the indentation, and ${QUOTE_IT}`;
@@ -90,22 +102,30 @@ function toData(root: ParsedNode | null, refusal: Refusal): unknown {
       if (!anchors.has(node.source)) throw refusal(start, `an alias without an anchor; ${QUOTE_IT}`);
       return anchors.get(node.source);
     }
-    if (/^[“„‘].*[”“’]$/.test(plainText(node) ?? '')) throw refusal(start, 'expected straight quotes, not typographic');
+    checkTyping(node);
     const data = isScalar(node) ? scalarValue(node) : isSeq(node) ? node.items.map(convert) : convertMap(node);
     if (node.anchor) anchors.set(node.anchor, data);
     return data;
   }
 
+  /** These look like quotes, a comment or a key, but YAML would make them a part of the text. */
+  function checkTyping(node: ParsedNode): void {
+    const written = plainText(node) ?? '';
+    if (TYPOGRAPHIC_QUOTES.test(written)) throw refusal(node.range[0], 'expected straight quotes, not typographic');
+    if (/\u00a0#|:\u00a0/.test(written)) throw refusal(node.range[0], NO_BREAK_HINT);
+  }
+
   function convertMap({ items, range: [start] }: YAMLMap.Parsed): object {
     const own = new Map<string, unknown>();
     for (const { key, value } of items) {
+      checkTyping(key);
       if (!isScalar(key) || !value) throw refusal(key.range[0], `expected "key: value"; ${QUOTE_IT}`);
       const name = plainText(key) ?? key.source;
       if (/^\/[/*]/.test(plainText(key) ?? '')) throw refusal(key.range[0], COMMENT_HINT);
       if (own.has(name)) throw refusal(key.range[0], 'given twice', firstWord(name));
       // In `inboundPassword: #abc` the value is a comment, and in `&abc` an anchor. Neither may pass for "none".
-      if (plainText(value) === '' && name.endsWith('Password')) {
-        throw refusal(key.range[0], `expected a password or null; ${QUOTE_IT}`, firstWord(name));
+      if (plainText(value) === '' && SECRETS.has(name)) {
+        throw refusal(key.range[0], `expected a secret or null; ${QUOTE_IT}`, firstWord(name));
       }
       // Nor may a phone number such as #31#0301234.
       if (plainText(value) === '' && /^\d+[#*]/.test(value.comment ?? '')) {
@@ -161,4 +181,9 @@ function offsetOf(root: ParsedNode | null, path: Path): number {
     }
   }
   return offset;
+}
+
+/** An exported document as the text of a YAML file. All text is quoted, so that every YAML reader agrees on it. */
+export function formatYaml(document: ConfigDocument): string {
+  return stringify(document, { defaultKeyType: 'PLAIN', defaultStringType: 'QUOTE_DOUBLE', doubleQuotedAsJSON: true });
 }

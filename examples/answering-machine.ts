@@ -31,7 +31,7 @@ function wavOf(samples: Uint8Array): Buffer {
 /** Takes one call, and gives the path of its recording. */
 export async function takeMessage(offer: Offer, folder: string): Promise<string> {
   const call = await offer.answer();
-  call.on('dtmf', (digits: string) => digits.includes('#') && void call.hangUp());
+  call.on('dtmf', (digits) => digits.includes('#') && void call.hangUp());
   await call.detectDtmf();
   call.write(mirror(BEEP));
 
@@ -55,7 +55,7 @@ export async function takeMessage(offer: Offer, folder: string): Promise<string>
 if (process.argv[1] === import.meta.filename) {
   const [configFile = 'capitan.yaml', folder = 'messages'] = process.argv.slice(2);
   await mkdir(folder, { recursive: true });
-  const runtime = await createRuntime({ config: await readConfigFile(configFile) });
+  const runtime = await createRuntime({ workers: 0, config: await readConfigFile(configFile) });
   await runtime.listen({ service: 'voice' }, async (offer) => console.log(await takeMessage(offer, folder)));
   console.log('waiting for calls');
 }

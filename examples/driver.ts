@@ -10,7 +10,7 @@ import type { CallEvents, LineCall, LineDriver, LinePort } from 'capitan';
 const NETWORK_OUT_OF_ORDER = 38;
 
 type Message =
-  | { type: 'setup'; called: string; calling?: string; bearer: number[] }
+  | { type: 'setup'; called: string; calling?: string; bearer: number[]; llc: number[] }
   | { type: 'connect' }
   | { type: 'frame'; base64: string }
   | { type: 'release'; cause: number };
@@ -33,8 +33,9 @@ function callOn(socket: Socket, port: LinePort, events?: CallEvents): LineCall {
     else if (message.type === 'frame') events?.frame(Buffer.from(message.base64, 'base64'));
     else if (message.type === 'release') events?.cleared(message.cause);
     else {
-      const { called, calling: digits, bearer } = message;
-      events ??= port.ring({ called, isComplete: true, calling: { digits }, BC: Uint8Array.from(bearer) }, call);
+      const { called, calling: digits, bearer, llc } = message;
+      const [BC, LLC] = [Uint8Array.from(bearer), Uint8Array.from(llc)];
+      events ??= port.ring({ called, isComplete: true, calling: { digits }, BC, LLC }, call);
     }
   }
 
@@ -62,9 +63,9 @@ export default {
     port.ready();
     return {
       traits: { maxFrame: 2048, async: false },
-      dial({ called, BC }, _framing, events) {
+      dial({ called, BC, LLC = [] }, _framing, events) {
         const socket = connect(peer);
-        tell(socket, { type: 'setup', called, calling: msn, bearer: [...BC] });
+        tell(socket, { type: 'setup', called, calling: msn, bearer: [...BC], llc: [...LLC] });
         return callOn(socket, port, events);
       },
       // Every call has been hung up by now.

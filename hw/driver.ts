@@ -77,6 +77,7 @@ export interface PortBasics {
   detach(): void;
 }
 
+/** A `Device`'s way to the dispatcher. */
 export interface ControllerPort extends PortBasics {
   /** Called again while it is ready, it only updates the identity. */
   ready(identity: Identity): void;
@@ -92,8 +93,11 @@ export interface DriverLabel {
   readonly revision: string;
 }
 
+/** A driver whose devices speak CAPI messages themselves. */
 export interface CapiDriver extends DriverLabel {
   readonly kind: 'capi';
+  /** @internal Throws what `addCard` would for settings that cannot work. */
+  check?(card: Card): unknown;
   /** Makes a device from card parameters, on the thread that is to host it. */
   addCard?(card: Card, port: ControllerPort): Device | Promise<Device>;
 }

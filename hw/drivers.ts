@@ -1,3 +1,5 @@
+import type { Card } from '../config/schema.js';
+import { errorText } from '../wire/error-text.js';
 import type { DriverLabel } from './driver.js';
 import type { Driver } from './line.js';
 import { virtualDriver } from './virtual/driver.js';
@@ -13,6 +15,20 @@ export const BUILT_IN_DRIVERS: readonly (DriverLabel & { load(): Promise<Driver>
   { name: 'pppoe', revision: '1', load: async () => (await import('./pppoe/driver.js')).pppoeDriver },
   { name: 'remote', revision: '1', load: async () => (await import('./remote/driver.js')).remoteDriver },
 ];
+
+/** What the built-in drivers would refuse in these settings, found without opening anything. */
+export async function faultsOf(cards: readonly (Card & { number: number })[]): Promise<string[]> {
+  const faults: string[] = [];
+  for (const card of cards) {
+    const driver = await BUILT_IN_DRIVERS.find(({ name }) => name === card.driver)?.load();
+    try {
+      driver?.check?.(card);
+    } catch (error) {
+      faults.push(`controller ${card.number}: ${errorText(error)}`);
+    }
+  }
+  return faults;
+}
 
 /** A built-in driver by its name, or a user's by the URL of its module. */
 export async function loadDriver(source: string): Promise<Driver> {

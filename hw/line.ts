@@ -82,14 +82,18 @@ export interface Line extends DeviceBasics {
   dial(setup: CallSetup, framing: Framing, events: CallEvents): LineCall;
 }
 
+/** A `Line`'s way to its controller. */
 export interface LinePort extends PortBasics {
   ready(): void;
   /** Offers an incoming call. If nobody can take it, `call.hangUp` runs before this returns. */
   ring(setup: CallSetup, call: LineCall): CallEvents;
 }
 
+/** A driver whose lines only dial, ring and move frames. The shared controller builds CAPI on them. */
 export interface LineDriver extends DriverLabel {
   readonly kind: 'line';
+  /** @internal Throws what `addCard` would for settings that cannot work. */
+  check?(card: Card): unknown;
   addCard(card: Card, port: LinePort): Line | Promise<Line>;
 }
 

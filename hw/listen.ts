@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
 import { BlockList, connect, isIPv6, type Server } from 'node:net';
 import { parseEndpoint } from '../config/endpoint.js';
-import { errorText, type Log } from '../machines/stage.js';
+import { type Log } from '../machines/stage.js';
+import { errorText } from '../wire/error-text.js';
 
 const HINTS: Record<string, string> = {
   EADDRINUSE: 'it is in use',
@@ -18,10 +19,15 @@ export async function listenOn(server: Server, address: string, log: Log): Promi
     if ('path' in endpoint && (await isDeadSocket(endpoint.path))) await unlink(endpoint.path);
     await once(server.listen(endpoint), 'listening');
   } catch (error) {
-    const hint = HINTS[(error as NodeJS.ErrnoException).code ?? ''];
-    throw new Error(`cannot listen on ${address}: ${hint ?? errorText(error)}`, { cause: error });
+    throw listenError(address, error);
   }
   server.on('error', (error) => log('error', 'a server failed to accept', { address, error: error.message }));
+}
+
+/** The system's refusal of an address, in words. */
+export function listenError(address: string, cause: unknown): Error {
+  const hint = HINTS[(cause as NodeJS.ErrnoException).code ?? ''];
+  return new Error(`cannot listen on ${address}: ${hint ?? errorText(cause)}`, { cause });
 }
 
 /** Whether only this host can reach it. */

@@ -1,8 +1,7 @@
 import type { CertificateVerdict, KeyAlgorithm } from '../machines/ppp/contract.js';
+import type { Answer } from './answer.js';
 
 export type { CertificateVerdict, KeyAlgorithm };
-
-type Answer<Value> = Value | Promise<Value>;
 
 /** Step 1 mode: no certificates. The provider chooses each RSA key by the name of the user or target. */
 export interface KeyWrapper {
@@ -26,4 +25,5 @@ export interface CertificateProvider extends KeyWrapper {
   verify(subject: string, algorithm: KeyAlgorithm, data: Uint8Array, signature: Uint8Array): Answer<boolean>;
 }
 
+/** Holds the private keys for secure PPP, with certificates or without. */
 export type CryptProvider = CertificateProvider | KeyWrapper;

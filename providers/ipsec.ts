@@ -1,4 +1,4 @@
-type Answer<Value> = Value | Promise<Value>;
+import type { Answer } from './answer.js';
 
 /** `peer` is the IPsec peer's name. */
 export type IpsecQuery =

@@ -2,9 +2,9 @@ import { type KeyObject, privateDecrypt, sign } from 'node:crypto';
 import type { CertificateProvider } from './crypt.js';
 import { readCertificate } from './pki/certificate.js';
 import { readEach, readFolder } from './pki/folder.js';
-import { readPrivateKey, unpackPkcs12 } from './pki/private-keys.js';
 import { OAEP, openSite, type PrivateKey } from './pki/site.js';
 import { algorithmOf } from './pki/trust.js';
+import { unlock } from './pki/unlock.js';
 
 export interface KeyStoreOptions {
   readonly folder: string;
@@ -16,12 +16,10 @@ export interface KeyStoreOptions {
 
 /** A crypt provider from a folder with a site's keys and certificates, its trust centre and the revocation list. */
 export async function openKeyStore(options: KeyStoreOptions): Promise<CertificateProvider> {
-  const { folder, passphrase } = options;
-  const found = readFolder(folder);
-  const blocks = [...found, ...readEach(found, 'PKCS#12 file', (block) => unpackPkcs12(block, passphrase))];
+  const { blocks, keys } = await unlock(readFolder(options.folder), options.passphrase);
   const certificates = readEach(blocks, 'certificate', ({ der }) => readCertificate(der));
-  const keys = readEach(blocks, 'private key', (block) => inMemory(readPrivateKey(block, passphrase)) ?? []);
-  return openSite(options, certificates, keys);
+  const usable = keys.flatMap((key) => inMemory(key) ?? []);
+  return openSite(options, certificates, usable);
 }
 
 function inMemory(key: KeyObject): PrivateKey | undefined {

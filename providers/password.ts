@@ -1,4 +1,4 @@
-type Answer<Value> = Value | Promise<Value>;
+import type { Answer } from './answer.js';
 
 export interface PasswordQuery {
   /** The name of the user or target. */

@@ -8,8 +8,6 @@ import { readEach, readFolder } from './pki/folder.js';
 import { openSite, type PrivateKey } from './pki/site.js';
 import { CK, type Mechanism, type Template, Token, type TokenOptions } from './pki/token.js';
 
-export { PinError } from './pki/token.js';
-
 export type SmartCardOptions = TokenOptions & Omit<KeyStoreOptions, 'passphrase'>;
 
 export interface SmartCard extends CertificateProvider {

@@ -1,27 +1,50 @@
+import { execFile } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { tsImport } from 'tsx/esm/api';
+import { promisify } from 'node:util';
 import { expect, test, vi } from 'vitest';
 import { readConfigFile } from '../api/index.js';
+import { takeMessage } from '../examples/answering-machine.js';
 import { decodeSample } from '../wire/audio/alaw.js';
 import { conformance } from './hw/conformance.js';
+import { built, ROOT } from './support/built.js';
 import { launch } from './support/cli.js';
 import { startRuntime } from './support/runtime.js';
 import { freePort, scratchFolder } from './support/scratch.js';
 import { twoSites } from './support/secure.js';
 
-const path = (name) => join(import.meta.dirname, '..', name);
+const path = (name) => join(ROOT, name);
+const read = (name) => readFileSync(path(name), 'utf8');
+const codeOf = (page) => Array.from(read(page).matchAll(/```ts\n(.*?)```/gs), ([, code]) => code).join('');
 
-test('the echo example runs, and is the code in the README', async () => {
-  expect(await launch('examples/echo.ts', []).exit).toEqual({ status: 0, stdout: 'Hello, ISDN\n', stderr: '' });
-  const [, code] = /```ts\n(.*?)```/s.exec(readFileSync(path('README.md'), 'utf8'));
-  expect(readFileSync(path('examples/echo.ts'), 'utf8')).toContain(code);
+/** Runs it on the built package, which `npm test` makes first. It must end by itself. */
+const run = (code) => promisify(execFile)(process.execPath, ['--input-type=module', '-e', code], { cwd: ROOT });
+
+test("the README's code has ten lines, is the echo example, and runs", async () => {
+  const code = codeOf('README.md');
+  expect(code.trimEnd().split('\n')).toHaveLength(10);
+  expect(read('examples/echo.ts').replace(/^\/\/.*\n/, '')).toBe(code);
+  expect(await run(code)).toEqual({ stdout: 'Hello, ISDN\n', stderr: '' });
 });
+
+test.each(['docs/library.md', 'docs/capi.md'])('the code of %s prints what the page says', async (page) => {
+  const code = codeOf(page);
+  expect(await run(code)).toEqual({ stdout: code.match(/(?<=\/\/ → ).*\n/g).join(''), stderr: '' });
+});
+
+test.each(readdirSync(path('examples')).filter((name) => name.endsWith('.ts')))(
+  'examples/%s is short, and is used here',
+  (name) => {
+    expect(read(`examples/${name}`).split('\n').length).toBeLessThan(80);
+    expect(read('test/examples.test.ts')).toContain(`'examples/${name}'`);
+  },
+);
 
 test('the example configuration connects its target', async () => {
   const file = join(scratchFolder(), 'capitan.yaml');
-  writeFileSync(file, readFileSync(path('examples/capitan.yaml'), 'utf8').replace(':7000', `:${await freePort()}`));
+  writeFileSync(file, read('examples/capitan.yaml').replace(':7000', `:${await freePort()}`));
   const runtime = await startRuntime({ workers: 0, config: await readConfigFile(file) });
   expect(await runtime.router.dial('office')).toMatchObject({ localAddress: '192.0.2.10' });
 });
@@ -38,18 +61,21 @@ conformance('the example driver', {
       { number: 1, driver: 'json', msn: '100', listen: near, peer: far },
       { number: 2, driver: 'json', msn: '200', listen: far, peer: near },
     ];
-    const runtime = await startRuntime({ workers: 0, drivers: [path('examples/driver.ts')], config: { controllers } });
+    const runtime = await startRuntime({ workers: 0, drivers: [built('examples/driver.ts')], config: { controllers } });
     return { near: { runtime, controller: 1, number: '100' }, far: { runtime, controller: 2, number: '200' } };
   },
 });
 
-test('the example driver has under 100 lines', () => {
-  expect(readFileSync(path('examples/driver.ts'), 'utf8').split('\n').length).toBeLessThan(100);
+test('both ends of a call on the example driver choose X.75 by themselves', async () => {
+  const socket = join(scratchFolder(), 'line');
+  const controllers = [{ number: 1, driver: 'json', listen: socket, peer: socket }];
+  const runtime = await startRuntime({ workers: 0, drivers: [built('examples/driver.ts')], config: { controllers } });
+  await runtime.listen({}, async (offer) => (await offer.answer()).write(offer.protocol));
+  const call = await runtime.dial({ number: '1' });
+  expect(String(await once(call, 'data'))).toBe('x75');
 });
 
 test('the answering machine beeps, and records until # is pressed', async () => {
-  // Only tsx finds the sources behind the name `capitan`.
-  const { takeMessage } = await tsImport('../examples/answering-machine.ts', import.meta.url);
   const runtime = await startRuntime({ workers: 0 });
   const folder = scratchFolder();
   const recorded = new Promise<string>((resolve) => {
@@ -81,13 +107,13 @@ test('the answering machine runs as a program', async () => {
 /** Starts an example provider, and gives the options of a runtime that uses it. */
 async function providedBy(example, words, env = {}) {
   const stateDir = scratchFolder();
-  await launch(`examples/${example}.ts`, [...words, stateDir], { env }).waitFor('providing');
+  await launch(example, [...words, stateDir], { env }).waitFor('providing');
   return { stateDir };
 }
 
 test('the example password provider lets in only a caller with the password from its environment', async () => {
   const { branch } = await twoSites({
-    office: { options: await providedBy('password-provider', [], { PASSWORD_branch: 's3cret' }) },
+    office: { options: await providedBy('examples/password-provider.ts', [], { PASSWORD_branch: 's3cret' }) },
     branch: { peer: { outboundUsername: 'branch', outboundPassword: 'wrong' } },
   });
   await expect(branch.router.dial('office')).rejects.toThrow('cannot connect');
@@ -98,11 +124,11 @@ test('the example password provider lets in only a caller with the password from
 test('the example crypt provider, at each of two sites, gives them an encrypted connection', async () => {
   const folders = { branch: scratchFolder(), office: scratchFolder() };
   const site = async (name, other) => {
-    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
     writeFileSync(join(folders[name], 'own.key'), privateKey.export({ type: 'pkcs8', format: 'pem' }));
     writeFileSync(join(folders[other], `${name}.pub`), publicKey.export({ type: 'spki', format: 'pem' }));
     const peer = { inboundAuthentication: 'disabled', dataEncryption: 'twofish192' };
-    return { peer, options: await providedBy('crypt-provider', [folders[name]]) };
+    return { peer, options: await providedBy('examples/crypt-provider.ts', [folders[name]]) };
   };
   const { branch } = await twoSites({ branch: await site('branch', 'office'), office: await site('office', 'branch') });
   expect(await branch.router.dial('office')).toMatchObject({ state: 'up', encryption: 192 });

@@ -15,6 +15,16 @@ export function allocate(size: number): Uint8Array {
   return new Uint8Array(slab, slabUsed - size, size);
 }
 
+/** Hands out the same memory at each call: for bytes that are copied before the next are made. It is zeroed only once. */
+export function scratch(): (size: number) => Uint8Array {
+  let view = EMPTY;
+  return (size) => {
+    if (view.length === size) return view;
+    view = size > view.buffer.byteLength ? new Uint8Array(new ArrayBuffer(size)) : new Uint8Array(view.buffer, 0, size);
+    return view;
+  };
+}
+
 export function concat(...parts: readonly Uint8Array[]): Uint8Array {
   const whole = new Uint8Array(parts.reduce((size, part) => size + part.length, 0));
   let offset = 0;

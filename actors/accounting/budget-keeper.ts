@@ -8,7 +8,8 @@ import {
   whySpent,
 } from '../../machines/accounting/budgets.js';
 import { type Moment, Usage } from '../../machines/accounting/usage.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { type AccountSource, accountsFor, allAccounts, isShared, type Payers } from './accounts.js';
 import type { OtherHosts, UsageStore } from './usage-store.js';
 
@@ -97,8 +98,10 @@ export class BudgetKeeper {
     this.advance();
     if (!this.spenders.delete(spender)) return;
     if (spender.isConnected) for (const key of spender.accounts.keys()) this.usage.addLines(key, -1);
-    if (this.spenders.size === 0) this.store?.save(this.usage.saved);
     this.reviewSoon(spender);
+    if (this.spenders.size > 0) return;
+    this.store?.save(this.usage, [...this.touched.keys()]);
+    this.touched.clear();
   }
 
   async close(): Promise<void> {
@@ -107,7 +110,7 @@ export class BudgetKeeper {
     for (const spender of this.spenders) this.release(spender);
     // Also without a call: a state saved by a clock that ran ahead would otherwise be counted down anew at each start.
     this.advance();
-    this.store?.save(this.usage.saved);
+    this.store?.save(this.usage);
     await this.store?.flush();
   }
 
@@ -146,10 +149,10 @@ export class BudgetKeeper {
 
   private review(): void {
     this.advance();
-    this.store?.save(this.usage.saved);
     const now = this.stage.clock.now();
     const isFull = now >= this.fullReviewAt;
     const accounts = isFull ? this.inUse : new Map(this.touched);
+    this.store?.save(this.usage, [...this.touched.keys(), ...accounts.keys()]);
     this.touched.clear();
     const due = now + this.clearSpent(accounts);
     this.fullReviewAt = isFull ? due : Math.min(due, this.fullReviewAt);

@@ -1,35 +1,17 @@
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
+import { Chore } from '../chore.js';
 
-/** Writes in the background, one write at a time. Requests made meanwhile share the next. A failure is only logged. */
-export class Writer {
-  private last: Promise<void> = Promise.resolve();
-  private isRequested = false;
-  private isFailing = false;
-
-  constructor(
-    private readonly path: string,
-    private readonly write: () => Promise<void>,
-    private readonly log: Log,
-  ) {}
-
-  request(): void {
-    if (this.isRequested) return;
-    this.isRequested = true;
-    this.last = this.last.then(() => this.run());
-  }
-
-  /** Resolves once every write requested so far has been tried. */
-  flush(): Promise<void> {
-    return this.last;
-  }
-
-  private async run(): Promise<void> {
-    const { path } = this;
-    this.isRequested = false;
-    const error = await this.write().then(() => undefined, errorText);
-    if (this.isFailing === (error !== undefined)) return;
-    this.isFailing = error !== undefined;
-    if (this.isFailing) this.log('error', 'accounting file not written', { path, error });
-    else this.log('warn', 'accounting file written again', { path });
+/** Writes a file in the background. A failure is only logged, once, and so is its end. */
+export class Writer extends Chore {
+  constructor(path: string, write: () => Promise<void>, log: Log) {
+    let isFailing = false;
+    super(async () => {
+      const error = await write().then(() => undefined, errorText);
+      if (isFailing === (error !== undefined)) return;
+      isFailing = error !== undefined;
+      if (isFailing) log('error', 'accounting file not written', { path, error });
+      else log('warn', 'accounting file written again', { path });
+    });
   }
 }

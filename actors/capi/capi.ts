@@ -6,6 +6,7 @@ import type { ThreadContext } from '../context.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
 import type { Applications, RegisterOptions } from './application/applications.js';
 import type { Application } from './application/endpoint.js';
+import { MAX_CONTROLLERS } from './board.js';
 import type { Controllers } from './controller/controllers.js';
 import { REGISTRY } from './services.js';
 
@@ -57,8 +58,10 @@ export function createCapi(context: ThreadContext, applications: Applications, c
   const running = (): number[] => directory.list().flatMap(({ number }) => (directory.find(number) ? [number] : []));
   const identify = (controller: number): Identity => {
     const identity = controller === 0 ? OWN_IDENTITY : directory.find(controller)?.identity;
-    if (!identity) throw new CapiError(Info.NOT_INSTALLED, `controller ${controller}`);
-    return identity;
+    if (identity) return identity;
+    const isAttached = controller >= 1 && controller <= MAX_CONTROLLERS && board.isAttached(controller);
+    const why = isAttached ? ' is down, or its driver has yet to report it ready' : '';
+    throw new CapiError(Info.NOT_INSTALLED, `controller ${controller}${why}`);
   };
   return {
     register: (options) => applications.register(options),

@@ -1,8 +1,8 @@
 import type { Card } from '../../config/schema.js';
 import type { ApplicationLimits, DriverLabel } from '../../hw/driver.js';
 import { BUILT_IN_DRIVERS, loadDriver } from '../../hw/drivers.js';
-import { errorText } from '../../machines/stage.js';
 import { CapiError, Info } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import type { ThreadContext } from '../context.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
 import type { Asking, MethodsOf } from '../threads/rpc.js';

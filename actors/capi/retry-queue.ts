@@ -1,3 +1,4 @@
+import { Fifo } from '../../machines/fifo.js';
 import type { Clock } from '../../machines/stage.js';
 import { Info } from '../../wire/capi/info.js';
 
@@ -12,7 +13,7 @@ export interface RetryTarget {
 
 /** Passes messages on in order, and keeps those that meet a full queue for another try. Its feeder bounds it. */
 export class RetryQueue {
-  private readonly waiting: Uint8Array[] = [];
+  private readonly waiting = new Fifo<Uint8Array>();
   private timer: unknown;
   private isBusy = false;
   private delay: number = RETRY_DELAY.first;
@@ -36,7 +37,7 @@ export class RetryQueue {
     this.cancelTimer();
     this.isBusy = true;
     try {
-      for (let message = this.waiting[0]; message; message = this.waiting[0]) {
+      for (let message = this.waiting.first; message; message = this.waiting.first) {
         const info = this.target.attempt(message);
         if (info === Info.QUEUE_FULL) return this.wait();
         this.waiting.shift();
@@ -50,7 +51,7 @@ export class RetryQueue {
 
   clear(): void {
     this.cancelTimer();
-    this.waiting.length = 0;
+    this.waiting.clear();
   }
 
   private wait(): void {

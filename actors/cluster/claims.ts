@@ -5,8 +5,6 @@ import { CLAIM, RELEASE } from './scripts.js';
 
 /** Milliseconds that replicas get to confirm a claim. */
 const CONFIRMATION_LIMIT = 1000;
-/** A claim names so many times the addresses that it wants, since other hosts may be choosing the same. */
-const CHOICE = 4;
 
 /** The addresses that Redis has given to this host alone. Its operations run one at a time. */
 export class Claims {
@@ -21,7 +19,7 @@ export class Claims {
   /** Fails with the reason, unless the address is owned afterwards. */
   claimOne(address: number): Promise<void> {
     return this.inTurn(async () => {
-      if (this.owned.has(address) || (await this.claim([address], 1)) > 0) return;
+      if (this.owned.has(address) || (await this.claim([address])) > 0) return;
       const { register } = this.membership;
       const holder = await register.run((redis) => redis.hget(register.key('claims'), formatAddress(address)));
       throw new Error(holder === null ? 'another host had it' : `host ${holder} has it`);
@@ -29,16 +27,14 @@ export class Claims {
   }
 
   /** Claims the first `size` of the candidates that no host has. Fails with the reason if it gets none. */
-  claimBlock(candidates: Iterable<number>, size: number): Promise<void> {
+  claimBlock(candidates: () => Iterable<number>, size: number): Promise<void> {
     return this.inTurn(async () => {
-      const holders = await this.membership.register.claims();
-      const free: number[] = [];
-      for (const address of candidates) {
-        const holder = holders[formatAddress(address)] ?? this.membership.name;
-        if (holder === this.membership.name && !this.owned.has(address)) free.push(address);
-        if (free.length === size * CHOICE) break;
+      // Other hosts may be choosing the same ones. Each round that is lost leaves fewer to choose from.
+      for (;;) {
+        const free = await this.firstUnclaimed(candidates(), size);
+        if (free.length === 0) throw new Error('every block is claimed');
+        if ((await this.claim(free)) > 0) return;
       }
-      if (free.length === 0 || (await this.claim(free, size)) === 0) throw new Error('every block is claimed');
     });
   }
 
@@ -56,27 +52,46 @@ export class Claims {
   /** Puts back what Redis has lost. Gives the addresses that other hosts have got meanwhile. */
   reassert(): Promise<number[]> {
     return this.inTurn(async () => {
-      const { owned, stray, membership } = this;
-      const kept = new Set(addressesIn(await membership.script(CLAIM, listOf(owned), owned.size)));
+      const { owned, membership } = this;
+      const kept = new Set(addressesIn(await membership.script(CLAIM, listOf(owned))));
       const lost = [...owned].filter((address) => !kept.has(address));
-      // What an earlier run has left, and releases that a fail-over has undone.
-      const claims = Object.entries(await membership.register.claims().catch(() => ({})));
-      const listed = addressesIn(claims.flatMap(([address, host]) => (host === membership.name ? address : [])));
-      for (const address of listed) if (!owned.has(address)) stray.add(address);
       for (const address of lost) owned.delete(address);
       return lost;
     });
   }
 
+  /** Finds what an earlier run has left, and releases that a fail-over has undone, for `keepOnly` to give back. */
+  findStrays(): Promise<void> {
+    return this.inTurn(async () => {
+      const { name, register } = this.membership;
+      const listed = Object.entries(await register.claims()).flatMap(([address, host]) =>
+        host === name ? address : [],
+      );
+      for (const address of addressesIn(listed)) if (!this.owned.has(address)) this.stray.add(address);
+    });
+  }
+
+  private async firstUnclaimed(candidates: Iterable<number>, count: number): Promise<number[]> {
+    const { name, register } = this.membership;
+    const holders = await register.claims();
+    const free: number[] = [];
+    for (const address of candidates) {
+      if ((holders[formatAddress(address)] ?? name) === name && !this.owned.has(address)) free.push(address);
+      if (free.length === count) break;
+    }
+    return free;
+  }
+
   /** Gives the number claimed. */
-  private async claim(candidates: readonly number[], count: number): Promise<number> {
+  private async claim(candidates: readonly number[]): Promise<number> {
     const { membership, stray } = this;
     const needed = await this.replicasNeeded();
+    if (!membership.isSettled) throw new Error('Redis is new, and the other hosts are putting their claims back');
     const { session } = membership;
     // If no answer comes, any of them may have been claimed.
     const uncertain = candidates.filter((address) => !stray.has(address));
     for (const address of uncertain) stray.add(address);
-    const claimed = addressesIn(await membership.script(CLAIM, listOf(candidates), count));
+    const claimed = addressesIn(await membership.script(CLAIM, listOf(candidates)));
     for (const address of uncertain) stray.delete(address);
     for (const address of claimed) stray.add(address);
     if (needed > 0 && claimed.length > 0) {

@@ -1,11 +1,14 @@
 import type { ConfigDatabase } from '../../config/database.js';
-import { errorText, type Stage } from '../../machines/stage.js';
-import type { Connection } from '../router/connection.js';
-import type { Status, System } from '../system.js';
+import type { LinkEnd } from '../../machines/ppp/contract.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
+import type { Modules } from '../modules.js';
+import type { Connection, Router } from '../router/connection.js';
 import { systemClock, within } from '../time.js';
 import { Directory } from './directory.js';
+import { type Input, isConnection } from './letters.js';
 import { Membership } from './membership.js';
-import { Post, type Requests } from './post.js';
+import { Post } from './post.js';
 import { type HostRecord, Register } from './register.js';
 import { SharedAddresses } from './shared-addresses.js';
 import { SharedLogins } from './shared-logins.js';
@@ -20,7 +23,11 @@ export interface HostStatus {
   readonly state: 'this host' | 'cut off' | 'present' | 'away';
 }
 
-type Listing = HostRecord & { readonly connections: Connection[] };
+/** The parts of this host that the others see and steer. */
+interface Served {
+  readonly router: Router & { end(id: number, why: LinkEnd): Promise<unknown> };
+  readonly modules: Modules;
+}
 
 /** What this host shares with the others that use its Redis. */
 export class Cluster {
@@ -30,18 +37,15 @@ export class Cluster {
   readonly directory: Directory;
   private readonly membership: Membership;
   private readonly post: Post;
-  private system: System | undefined;
+  private router: Served['router'] | undefined;
 
   /** Undefined for a host without a name, which must be alone. */
   static async open(config: ConfigDatabase, stage: Stage): Promise<Cluster | undefined> {
     const { redis, hostName } = config;
     if (!redis) return undefined;
     if (hostName === undefined) {
-      const names = (await Register.consult(redis, (register) => register.hosts())).map(({ name }) => name);
-      if (names.length === 0) return undefined;
-      throw new Error(
-        `${redis.location} is shared by the hosts ${names.join(', ')}, so this one needs a host name too`,
-      );
+      await Register.consult(redis, (register) => register.requireNoHosts());
+      return undefined;
     }
     const cluster = new Cluster(config, stage, new Register(redis), hostName);
     try {
@@ -50,13 +54,14 @@ export class Cluster {
       await Promise.all([cluster.usage.settled(), cluster.addresses.settled()]);
       return cluster;
     } catch (error) {
+      await cluster.membership.leave().catch(() => {});
       cluster.register.close();
       throw error;
     }
   }
 
   private constructor(
-    config: ConfigDatabase,
+    private readonly config: ConfigDatabase,
     private readonly stage: Stage,
     private readonly register: Register,
     private readonly name: string,
@@ -66,18 +71,18 @@ export class Cluster {
     this.post = new Post(membership, log);
     this.logins = new SharedLogins(clock, this.post);
     this.usage = new SharedUsage(membership, this.post, log);
-    this.directory = new Directory(membership, () => this.system?.router.connections() ?? []);
+    this.directory = new Directory(membership, () => this.router?.connections() ?? []);
     this.addresses = new SharedAddresses(config, membership, log, (id) => {
-      void this.system?.router.end(id, { cause: 'no-address', detail: 'another host has taken its address' });
+      void this.router?.end(id, { cause: 'no-address', detail: 'another host has taken its address' });
     });
   }
 
   /** Takes the other hosts' requests. Each sees the commits that were made before it, if the store answers. */
-  serve(system: System): void {
-    const { router, modules, config } = (this.system = system);
-    const synced = (): Promise<void> => this.promptly(config.sync()).catch(() => {});
+  serve({ router, modules }: Served): void {
+    this.router = router;
+    const synced = (): Promise<void> => this.promptly(this.config.sync()).catch(() => {});
     this.post.on('hangUp', async (peerOrId) => {
-      modules.require('admin');
+      if (includes(router.connections(), peerOrId)) modules.require('admin');
       return router.hangUp(peerOrId);
     });
     this.post.on('reauthenticate', (peer) => synced().then(() => router.reauthenticate(peer)));
@@ -85,16 +90,17 @@ export class Cluster {
   }
 
   /** Adds the hosts, and the connections of those that are present. */
-  async widen(status: Status): Promise<Status> {
+  async widen<Status extends { connections: Connection[] }>(status: Status): Promise<Status & { hosts: HostStatus[] }> {
     const { name } = this;
-    const others = await this.others().catch(() => undefined);
-    const hosts: HostStatus[] = [{ name, state: others ? 'this host' : 'cut off' }];
     const connections = labelled(status.connections, name);
-    for (const other of others ?? []) {
-      hosts.push({ name: other.name, state: other.isPresent ? 'present' : 'away' });
-      if (other.isPresent) connections.push(...other.connections);
+    try {
+      const others = await this.others();
+      const theirs = await Promise.all(others.flatMap((other) => (other.isPresent ? this.listedAt(other) : [])));
+      const hosts: HostStatus[] = [{ name, state: 'this host' }, ...others.map(statusOf)];
+      return { ...status, hosts, connections: connections.concat(...theirs) };
+    } catch {
+      return { ...status, hosts: [{ name, state: 'cut off' }], connections };
     }
-    return { ...status, hosts, connections };
   }
 
   /**
@@ -109,11 +115,11 @@ export class Cluster {
       problems.push(errorText(error));
       return [];
     };
-    const here = isMeant(this.name) ? this.system?.router.hangUp(peerOrId) : undefined;
+    const here = isMeant(this.name) ? this.router?.hangUp(peerOrId) : undefined;
     const others = only === this.name ? [] : await this.others().catch(failed);
-    const asked = others
-      .filter(({ name }) => isMeant(name))
-      .map((other) => this.hangUpAt(other, peerOrId).catch(failed));
+    const meant = others.filter(({ name }) => isMeant(name));
+    if (!isMeant(this.name) && meant.length + problems.length === 0) failed(`no host is named ${JSON.stringify(host)}`);
+    const asked = meant.map((other) => this.hangUpAt(other, peerOrId).catch(failed));
     const ended = [...labelled((await here) ?? [], this.name), ...(await Promise.all(asked)).flat()];
     if (problems.length === 0) return ended;
     if (ended.length === 0) throw new Error(problems.join('; '));
@@ -122,10 +128,7 @@ export class Cluster {
   }
 
   /** Passes the request on to the other hosts, and does not wait for them. */
-  async relay<Name extends 'reauthenticate' | 'rekey'>(
-    request: Name,
-    peer: Parameters<Requests[Name]>[0],
-  ): Promise<void> {
+  async relay<Name extends 'reauthenticate' | 'rekey'>(request: Name, peer: Input<Name>): Promise<void> {
     if (await this.promptly(this.post.announce(request, peer)).catch(() => false)) return;
     this.stage.log('warn', 'request not passed on to the other hosts', { request, peer: peer ?? undefined });
   }
@@ -139,26 +142,41 @@ export class Cluster {
     this.register.close();
   }
 
-  private async hangUpAt(other: Listing, peerOrId: string | number): Promise<Connection[]> {
-    if (!other.connections.some(({ id, peer }) => id === peerOrId || peer === peerOrId)) return [];
-    if (!other.isPresent) throw new Error(`host ${other.name}, which last had that connection, is away`);
-    return labelled(await this.post.ask(other, 'hangUp', peerOrId), other.name);
+  /** A host that is present is asked whatever the directory says, since that may be behind. */
+  private async hangUpAt(other: HostRecord, peerOrId: string | number): Promise<Connection[]> {
+    if (!other.isPresent) {
+      if (!includes(await this.listedAt(other), peerOrId)) return [];
+      throw new Error(`host ${other.name}, which last had that connection, is away`);
+    }
+    const ended = await this.post.ask(other, 'hangUp', peerOrId);
+    if (!Array.isArray(ended) || !ended.every(isConnection))
+      throw new Error(`host ${other.name}: its answer cannot be read`);
+    return labelled(ended, other.name);
   }
 
-  private async others(): Promise<Listing[]> {
-    const { register } = this;
-    const list = async (): Promise<Listing[]> => {
-      const hosts = (await register.hosts()).filter(({ name }) => name !== this.name);
-      return Promise.all(
-        hosts.map(async (host) => ({ ...host, connections: await register.connectionsOf(host.name) })),
-      );
-    };
-    return this.promptly(list());
+  private async others(): Promise<HostRecord[]> {
+    const hosts = await this.promptly(this.register.hosts());
+    const isRival = ({ name, presence }: HostRecord): boolean =>
+      name === this.name && presence !== this.membership.presence;
+    if (hosts.some(isRival)) throw new Error(`another host has taken the name ${this.name}`);
+    return hosts.filter(({ name }) => name !== this.name);
+  }
+
+  private async listedAt({ name }: HostRecord): Promise<Connection[]> {
+    return labelled(await this.promptly(this.register.connectionsOf(name)), name);
   }
 
   private promptly<Result>(work: Promise<Result>): Promise<Result> {
     return within(systemClock, REDIS_LIMIT, 'asking Redis', work);
   }
+}
+
+function statusOf({ name, isPresent }: HostRecord): HostStatus {
+  return { name, state: isPresent ? 'present' : 'away' };
+}
+
+function includes(connections: readonly Connection[], peerOrId: string | number): boolean {
+  return connections.some(({ id, peer }) => id === peerOrId || peer === peerOrId);
 }
 
 function labelled(connections: readonly Connection[], host: string): Connection[] {

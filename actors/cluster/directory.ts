@@ -1,9 +1,12 @@
+import { Chore } from '../chore.js';
 import type { Connection } from '../router/connection.js';
-import { Chore } from './chore.js';
 import type { Membership } from './membership.js';
 import { LIST_CONNECTIONS } from './scripts.js';
 
-/** Lists this host's connections in Redis: each when its state changes, and all of them at each refresh. */
+/**
+ * Lists this host's connections in Redis: each when its state changes, and all of them at each refresh, which also
+ * makes up for a write that failed.
+ */
 export class Directory {
   /** By id. Undefined stands for one that has gone. */
   private readonly changed = new Map<number, Connection | undefined>();

@@ -1,17 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { Register } from './register.js';
 import { BEAT, JOIN, LEAVE } from './scripts.js';
 
 const BEAT_INTERVAL = 1000;
 const BEATS_PER_REFRESH = 10;
+/** The other hosts find a new Redis within this many: an attempt to connect takes 4 s at most. */
+const BEATS_TO_SETTLE = 5;
 
 interface MembershipEvents {
   /** Redis may have lost anything since the last time. */
   joined: [];
   /** Another process has taken the name, and with it the addresses. */
   ousted: [];
+  /** Redis takes writes. */
+  beat: [];
   refresh: [];
 }
 
@@ -23,9 +28,13 @@ export class Membership extends EventEmitter<MembershipEvents> {
   readonly everyone: string;
   /** Unset while this host is cut off. */
   session: string | undefined;
-  private trouble: string | undefined;
+  /** False for a while after Redis has restarted or failed over, since others may have lost claims to put back. */
+  isSettled = true;
+  private runId: string | undefined;
+  private isCutOff = false;
+  private isOusted = false;
   private timer: NodeJS.Timeout | undefined;
-  private beats = 0;
+  private beatsToRefresh = BEATS_PER_REFRESH;
   private isBeating = false;
 
   constructor(
@@ -71,10 +80,17 @@ export class Membership extends EventEmitter<MembershipEvents> {
     const { register, name, presence } = this;
     const session = randomUUID();
     await register.run((redis) => redis.subscribe(presence, this.everyone));
+    const runId = await register.runId();
     if ((await register.script(JOIN, name, session, presence)) === 0) {
+      if (this.timer && !this.isOusted) this.log('error', "another host has taken this one's name", { name });
+      this.isOusted = true;
       this.emit('ousted');
       throw new Error(`another running host is named ${name}`);
     }
+    if (this.timer && runId !== this.runId) this.isSettled = false;
+    if (!this.isSettled) this.beatsToRefresh = BEATS_TO_SETTLE + 1;
+    this.runId = runId;
+    this.isOusted = false;
     this.session = session;
     this.emit('joined');
   }
@@ -85,9 +101,14 @@ export class Membership extends EventEmitter<MembershipEvents> {
     const error = await (this.isJoined ? this.script(BEAT) : this.join()).then(() => undefined, errorText);
     this.isBeating = false;
     if (!this.timer) return;
-    if (error && !this.trouble) this.log('warn', 'cut off from the other hosts', { error });
-    if (!error && this.trouble) this.log('warn', 'back among the other hosts');
-    this.trouble = error;
-    if (!error && ++this.beats % BEATS_PER_REFRESH === 0) this.emit('refresh');
+    if (error && !this.isCutOff) this.log('warn', 'cut off from the other hosts', { error });
+    if (!error && this.isCutOff) this.log('warn', 'back among the other hosts');
+    this.isCutOff = error !== undefined;
+    if (error) return;
+    this.emit('beat');
+    if (--this.beatsToRefresh > 0) return;
+    this.beatsToRefresh = BEATS_PER_REFRESH;
+    this.isSettled = true;
+    this.emit('refresh');
   }
 }

@@ -1,6 +1,7 @@
 import { RedisConnection } from '../../config/store/redis-connection.js';
 import type { RedisAddress } from '../../config/store/redis-url.js';
 import type { Connection } from '../router/connection.js';
+import { decodeConnection } from './letters.js';
 import { FREE, HOSTS } from './scripts.js';
 
 export interface HostRecord {
@@ -35,7 +36,7 @@ export class Register extends RedisConnection {
   }
 
   script(source: string, host: string, ...inputs: (string | number)[]): Promise<unknown> {
-    const keys = ['hosts', 'claims', `connections:${host}`].map((name) => this.key(name));
+    const keys = ['hosts', 'claims', `connections:${host}`, 'usage', `usage:${host}`].map((name) => this.key(name));
     return this.run((redis) => redis.eval(source, keys.length, ...keys, host, ...inputs));
   }
 
@@ -46,6 +47,15 @@ export class Register extends RedisConnection {
       .sort((a, b) => a.name.localeCompare(b.name));
   }
 
+  /** A host without a name claims no addresses, so it must be alone. */
+  async requireNoHosts(): Promise<void> {
+    const names = (await this.hosts()).map(({ name }) => name).join(', ');
+    if (!names) return;
+    throw new Error(
+      `${this.address.location} is shared by the hosts ${names}, so this one needs a host name too (--host-name)`,
+    );
+  }
+
   /** The host of each claimed address. */
   claims(): Promise<Record<string, string>> {
     return this.run((redis) => redis.hgetall(this.key('claims')));
@@ -54,8 +64,13 @@ export class Register extends RedisConnection {
   connectionsOf(host: string): Promise<Connection[]> {
     return this.run(async (redis) => {
       const entries = await redis.hvals(this.key(`connections:${host}`));
-      return entries.map((json): Connection => ({ ...JSON.parse(json), host })).sort((a, b) => a.id - b.id);
+      return entries.flatMap((json) => decodeConnection(json) ?? []).sort((a, b) => a.id - b.id);
     });
+  }
+
+  /** Differs after a restart of Redis, and after a fail-over. */
+  async runId(): Promise<string | undefined> {
+    return /^run_id:(\w+)/m.exec(await this.run((redis) => redis.info('server')))?.[1];
   }
 
   /** Forgets a host that is away. Gives the number of addresses that this frees. */

@@ -1,13 +1,16 @@
-// Redis runs each script atomically. All take the same three hashes as keys, and a host's name first:
+// Redis runs each script atomically. All take the same keys, and a host's name first:
 //   hosts               name     -> { presence, session, seenAt }
 //   claims              address  -> the host that may hand it out
 //   connections:<name>  id       -> a connection of that host, as JSON
+//   usage                the names that have one of these:
+//   usage:<name>         the journal of that host's use of the budgets
 
 /** Milliseconds of silence after which a host is away, although Redis may not have noticed its connection go. */
 const SILENCE = 10_000;
 
 const PRELUDE = `
-local hosts, claims, directory, name = KEYS[1], KEYS[2], KEYS[3], ARGV[1]
+local hosts, claims, directory, spenders, journal = unpack(KEYS)
+local name = ARGV[1]
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local function find(name)
@@ -46,11 +49,10 @@ host.seenAt = now
 return redis.call('HSET', hosts, name, cjson.encode(host))
 `;
 
-/** Takes a list of addresses and a count. Claims the first so many that no other host has, and gives them. */
+/** Takes a list of addresses. Claims those that no other host has, and gives them. */
 export const CLAIM: string = `${AS_MEMBER}
 local claimed = {}
 for _, address in ipairs(cjson.decode(ARGV[3])) do
-  if #claimed == tonumber(ARGV[4]) then break end
   if (redis.call('HGET', claims, address) or name) == name then
     -- Also if it stands there already, since WAIT covers only what this connection has written.
     redis.call('HSET', claims, address, name)
@@ -74,6 +76,16 @@ if ARGV[4] == '1' then redis.call('DEL', directory) end
 for _, entry in ipairs(cjson.decode(ARGV[3])) do
   if entry[2] == '' then redis.call('HDEL', directory, entry[1]) else redis.call('HSET', directory, entry[1], entry[2]) end
 end
+return 1
+`;
+
+/** Takes a line, and 1 if it replaces the journal. Gives 0 if there is none to add it to. */
+export const SAVE_USAGE: string = `${AS_MEMBER}
+if ARGV[4] == '1' then
+  redis.call('SET', journal, ARGV[3])
+  redis.call('SADD', spenders, name)
+elseif redis.call('EXISTS', journal) == 1 then redis.call('APPEND', journal, ARGV[3])
+else return 0 end
 return 1
 `;
 

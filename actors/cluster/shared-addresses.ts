@@ -1,9 +1,10 @@
 import type { ConfigDatabase } from '../../config/database.js';
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { formatAddress } from '../../wire/ip/address.js';
+import { Chore } from '../chore.js';
 import { Addresses, addressOf, dynamicRanges, type Peer, type Pool, type Range } from '../router/addresses.js';
 import { systemClock, within } from '../time.js';
-import { Chore } from './chore.js';
 import { Claims } from './claims.js';
 import type { Membership } from './membership.js';
 
@@ -12,6 +13,8 @@ const PATIENCE = 1500;
 const LARGEST_USUAL_BLOCK = 32;
 /** So that a small pool still serves several hosts. */
 const USUAL_BLOCKS_PER_POOL = 8;
+/** Claims that wait their turn. Each takes a second while a replica is silent. */
+const MAX_CLAIMS = 1024;
 
 /** Hands out only the addresses that this host has claimed, and claims a pool's next block before it is needed. */
 export class SharedAddresses extends Addresses {
@@ -19,8 +22,10 @@ export class SharedAddresses extends Addresses {
   private readonly tending = new Chore(() => this.tend());
   /** The claims under way, by address or pool. Logins that need the same one share it. */
   private readonly claiming = new Map<string, Promise<boolean>>();
-  /** The claims that have failed since the last review. Only a login tries them again before the next. */
+  /** The standing claims that have failed since the last review. Only a login tries them again before the next. */
   private readonly failed = new Set<string>();
+  /** Why each standing claim, for a pool or a pinned address, last failed. The same cause is logged only once. */
+  private readonly standing = new Map<string, string>();
   private pinnedAddresses: Set<number> | undefined;
   private mustReassert = false;
 
@@ -85,9 +90,9 @@ export class SharedAddresses extends Addresses {
     return this.claims.owned.has(address);
   }
 
-  protected override candidates(pool: Pool): Iterable<number> {
+  protected override *candidates(pool: Pool): Iterable<number> {
     const ranges = dynamicRanges(pool);
-    return [...this.claims.owned].filter((address) => isIn(ranges, address));
+    for (const address of this.claims.owned) if (isIn(ranges, address)) yield address;
   }
 
   /** Those of the targets that name this host. It keeps them, so it can reach its targets while it is cut off. */
@@ -111,12 +116,14 @@ export class SharedAddresses extends Addresses {
     if (this.mustReassert) {
       const { session } = this.membership;
       this.lose(await claims.reassert());
+      await claims.findStrays();
       this.mustReassert = session !== this.membership.session;
     }
     const pools = this.config.list('ipPools');
     const ranges = pools.flatMap(dynamicRanges);
     const isSpare = (address: number): boolean => isIn(ranges, address) && !this.isSpokenFor(address);
     await claims.keepOnly((address) => this.holders.has(address) || pinned.has(address) || isSpare(address));
+    if (!this.membership.isSettled) return;
     for (const address of pinned) {
       if (!this.mayUse(address) && !failed.has(formatAddress(address))) await this.claimAddress(address);
     }
@@ -127,29 +134,39 @@ export class SharedAddresses extends Addresses {
   }
 
   private claimAddress(address: number): Promise<boolean> {
-    return this.attempt(formatAddress(address), () => this.claims.claimOne(address));
+    return this.attempt(formatAddress(address), this.pinned.has(address), () => this.claims.claimOne(address));
   }
 
   private claimBlock(pool: Pool): Promise<boolean> {
-    return this.attempt(labelOf(pool), () => this.claims.claimBlock(this.unspokenIn(pool), blockSizeOf(pool)));
+    return this.attempt(labelOf(pool), true, () =>
+      this.claims.claimBlock(() => this.unspokenIn(pool), blockSizeOf(pool)),
+    );
   }
 
   private *unspokenIn(pool: Pool): Iterable<number> {
     for (const address of super.candidates(pool)) if (!this.isSpokenFor(address)) yield address;
   }
 
-  private attempt(what: string, claim: () => Promise<void>): Promise<boolean> {
+  private attempt(what: string, isStanding: boolean, claim: () => Promise<void>): Promise<boolean> {
+    const { claiming, failed, standing } = this;
+    const granted = (): boolean => {
+      standing.delete(what);
+      return true;
+    };
     const refused = (error: unknown): boolean => {
-      if (!this.failed.has(what)) this.log('warn', 'no address claimed', { what, why: errorText(error) });
-      this.failed.add(what);
+      const why = errorText(error);
+      if (standing.get(what) !== why) this.log('warn', 'no address claimed', { what, why });
+      if (isStanding) standing.set(what, why);
+      if (isStanding) failed.add(what);
       return false;
     };
-    const outcome =
-      this.claiming.get(what) ??
-      claim()
-        .then(() => true, refused)
-        .finally(() => this.claiming.delete(what));
-    this.claiming.set(what, outcome);
+    const shared = claiming.get(what);
+    if (shared) return shared;
+    if (claiming.size >= MAX_CLAIMS) return Promise.resolve(refused(`${MAX_CLAIMS} claims wait for Redis`));
+    const outcome = claim()
+      .then(granted, refused)
+      .finally(() => claiming.delete(what));
+    claiming.set(what, outcome);
     return outcome;
   }
 

@@ -1,24 +1,34 @@
 import { EventEmitter } from 'node:events';
 import type { SavedUsage } from '../../machines/accounting/usage.js';
-import { errorText, type Log } from '../../machines/stage.js';
-import { decodeUsage, encodeUsage, type OtherHosts, type UsageStore } from '../accounting/usage-store.js';
-import { Chore } from './chore.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
+import { decodeUsage, Journal, type OtherHosts, type UsageStore, withChanges } from '../accounting/usage-store.js';
+import { Chore } from '../chore.js';
+import type { Input } from './letters.js';
 import type { Membership } from './membership.js';
 import type { Post } from './post.js';
+import { SAVE_USAGE } from './scripts.js';
 
 /**
- * Each host writes only what it has used itself, as a total, and adds the others' to it. So nothing is counted twice,
- * and the next write makes up for one that was lost.
+ * Each host writes only what it has used itself, as totals, and adds the others' to it. So nothing is counted twice,
+ * and writing it all again makes up for whatever was lost.
  */
 export class SharedUsage extends EventEmitter<{ change: [] }> implements OtherHosts {
   private readonly byHost = new Map<string, SavedUsage>();
-  /** The hosts whose use is to be read. */
-  private readonly changed = new Set<string>();
-  private readonly writing = new Chore(() => this.write());
-  private readonly reading = new Chore(() => this.read());
-  private readonly key: string;
-  private own: SavedUsage | undefined;
+  /** In order. They wait only while Redis is being read. */
+  private readonly changes: Input<'usageChanged'>[] = [];
+  private readonly writing = new Chore(
+    () => this.write(),
+    () => (this.hasFailed = true),
+  );
+  private readonly reading = new Chore(
+    () => this.read(),
+    () => (this.hasFailed = true),
+  );
+  private journal: Journal | undefined;
   private mustReadAll = false;
+  /** Redis also refuses commands on a connection that stays up: when it is full, busy, or short of replicas. */
+  private hasFailed = false;
 
   constructor(
     private readonly membership: Membership,
@@ -26,40 +36,36 @@ export class SharedUsage extends EventEmitter<{ change: [] }> implements OtherHo
     private readonly log: Log,
   ) {
     super();
-    this.key = membership.register.key('usage');
-    post.on('usageChanged', (host) => {
-      this.changed.add(host);
+    post.on('usageChanged', (change) => {
+      this.changes.push(change);
       this.reading.request();
     });
-    membership.on('joined', () => {
-      this.mustReadAll = true;
-      this.reading.request();
-      this.writing.request();
-    });
+    membership.on('joined', () => this.startOver());
+    membership.on('beat', () => this.hasFailed && this.startOver());
   }
 
   get usage(): SavedUsage[] {
     return [...this.byHost].flatMap(([host, usage]) => (host === this.membership.name ? [] : usage));
   }
 
-  settled(): Promise<void> {
-    return this.reading.flush();
+  /** At the start. Without the others' use, this host would hand out their part of the budgets a second time. */
+  async settled(): Promise<void> {
+    await this.reading.flush();
+    if (this.hasFailed) await this.readAll();
   }
 
   /** Saves to Redis as well as to the file, and starts from whichever is later. */
   beside(file: UsageStore | undefined): UsageStore {
     const stored = this.byHost.get(this.membership.name);
     const found = (stored?.savedAt ?? -1) > (file?.found?.savedAt ?? -1) ? stored : file?.found;
-    const share = (usage: SavedUsage | undefined): void => {
-      this.own = usage;
-      this.writing.request();
-    };
-    share(found);
+    const journal = (this.journal = new Journal(found));
+    this.writing.request();
     return {
       found,
-      save(usage) {
-        file?.save(usage);
-        share(usage);
+      save: (usage, changed) => {
+        file?.save(usage, changed);
+        journal.note(usage, changed);
+        this.writing.request();
       },
       flush: async () => file?.flush(),
     };
@@ -69,28 +75,55 @@ export class SharedUsage extends EventEmitter<{ change: [] }> implements OtherHo
     return this.writing.flush();
   }
 
+  private startOver(): void {
+    this.hasFailed = false;
+    this.mustReadAll = true;
+    this.journal?.restart();
+    this.reading.request();
+    this.writing.request();
+  }
+
   private async write(): Promise<void> {
-    const { own, membership } = this;
-    if (!own || !membership.isJoined) return;
-    await membership.register.run((redis) => redis.hset(this.key, membership.name, encodeUsage(own)));
-    await this.post.announce('usageChanged', membership.name);
+    const { journal, membership } = this;
+    if (!membership.isJoined) return;
+    await journal?.write(async (line, isWhole) => {
+      const isSaved = (await membership.script(SAVE_USAGE, line, Number(isWhole))) === 1;
+      const change = { host: membership.name, line: isWhole ? null : line };
+      if (!isSaved || !(await this.post.announce('usageChanged', change))) throw new Error('the use was not shared');
+    });
   }
 
   private async read(): Promise<void> {
-    const { register } = this.membership;
-    if (this.mustReadAll) {
-      this.mustReadAll = false;
-      for (const host of await register.run((redis) => redis.hkeys(this.key))) this.changed.add(host);
-    }
-    for (const host of this.changed) {
-      this.changed.delete(host);
-      const json = await register.run((redis) => redis.hget(this.key, host));
-      try {
-        if (json !== null) this.byHost.set(host, decodeUsage(json));
-      } catch (error) {
-        this.log('error', "a host's use of the budgets cannot be read", { host, error: errorText(error) });
+    const changes = this.changes.splice(0);
+    if (this.mustReadAll) await this.readAll();
+    else {
+      for (const { host, line } of changes) {
+        const known = this.byHost.get(host);
+        if (known && line !== null) this.take(host, () => withChanges(known, decodeUsage(line)));
+        else await this.readOf(host);
       }
-      this.emit('change');
+    }
+    this.emit('change');
+  }
+
+  private async readAll(): Promise<void> {
+    const { register } = this.membership;
+    this.mustReadAll = false;
+    for (const host of await register.run((redis) => redis.smembers(register.key('usage')))) await this.readOf(host);
+  }
+
+  private async readOf(host: string): Promise<void> {
+    const { register } = this.membership;
+    const text = await register.run((redis) => redis.get(register.key(`usage:${host}`)));
+    if (text !== null) this.take(host, () => decodeUsage(text));
+  }
+
+  private take(host: string, decode: () => SavedUsage): void {
+    try {
+      this.byHost.set(host, decode());
+    } catch (error) {
+      const problem = error instanceof SyntaxError ? 'it is damaged' : errorText(error);
+      this.log('error', "a host's use of the budgets cannot be read", { host, problem });
     }
   }
 }

@@ -1,10 +1,11 @@
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
 import { allocate } from '../../wire/bytes.js';
+import { errorText } from '../../wire/error-text.js';
 import type { PlaneHost, PlaneStatus, Port, PortAddresses } from './contract.js';
 import { Forwarder } from './forwarder.js';
-import type { Link } from './hop.js';
+import type { OpenPort } from './hop.js';
 import { HostNetwork } from './host-network.js';
 
 /** Carries IP packets between the logical connections and the host: its TUN interface, or the embedding code. */
@@ -46,13 +47,13 @@ export class DataPlane {
     this.config.off('change', this.follow);
     const { topology } = this.forwarder;
     for (const hop of topology.hops) hop.waiting.take();
-    for (const link of topology.links.values()) topology.detach(link);
+    for (const port of topology.ports.values()) topology.detach(port);
     return this.switchInterface();
   }
 
   /** A packet from the embedding code, which keeps its bytes. True if it was sent or waits for a line. */
   send(packet: Uint8Array, connectionId?: number): boolean {
-    const via = connectionId === undefined ? undefined : this.forwarder.topology.links.get(connectionId);
+    const via = connectionId === undefined ? undefined : this.forwarder.topology.ports.get(connectionId);
     if (connectionId !== undefined && !via) return this.forwarder.drop('no-route');
     const copy = allocate(packet.length);
     copy.set(packet);
@@ -63,12 +64,12 @@ export class DataPlane {
     const { forwarder } = this;
     const { topology } = forwarder;
     const { clock } = this.stage;
-    const isOpen = (): boolean => topology.links.get(id) === port;
+    const isOpen = (): boolean => topology.ports.get(id) === port;
     const rearrange = (change: () => void): void => {
       const prefixes = topology.track(port, change);
       forwarder.network?.update(prefixes);
     };
-    const port: Port & Link = {
+    const port: Port & OpenPort = {
       id,
       hop: topology.hopFor(login),
       addresses,
@@ -108,7 +109,7 @@ export class DataPlane {
 
   /** Nobody will dial for the packets that wait for this user or target. */
   dialFailed(peer: string): void {
-    const hops = [...this.forwarder.awaited].filter(({ login, link }) => login.object.name === peer && !link?.line);
+    const hops = [...this.forwarder.awaited].filter(({ login, port }) => login.object.name === peer && !port?.line);
     for (const hop of hops) this.forwarder.abandon(hop);
   }
 

@@ -8,8 +8,8 @@ import { type Address, contains, isLinkLocal, isUnicast, type Prefix, parsePrefi
 import type { IpPacket } from '../../wire/ip/packet.js';
 import type { Line, PortAddresses } from './contract.js';
 
-/** What the plane knows of one logical connection. */
-export interface Link {
+/** A `Port` from the inside: what the plane knows of one logical connection. */
+export interface OpenPort {
   readonly id: number;
   readonly hop: Hop;
   addresses: PortAddresses;
@@ -27,7 +27,7 @@ export interface Link {
 export interface Transit {
   readonly packet: IpPacket;
   /** Undefined for the host. */
-  readonly from: Link | undefined;
+  readonly from: OpenPort | undefined;
   readonly hasWaited?: true;
 }
 
@@ -37,7 +37,7 @@ export interface HopRoute extends Route {
 
 /** Where a route leads: a target, whether connected or not, or one connection of a user. */
 export class Hop {
-  readonly links: Link[] = [];
+  readonly ports: OpenPort[] = [];
   /** Those that a target has whether it is connected or not. */
   routes: readonly HopRoute[] = [];
   names: ExclusiveNames | undefined;
@@ -51,8 +51,8 @@ export class Hop {
   }
 
   /** A target's new connection can begin before its old one has ended. */
-  get link(): Link | undefined {
-    return this.links.at(-1);
+  get port(): OpenPort | undefined {
+    return this.ports.at(-1);
   }
 
   get target(): ConfigObject<'targets'> | undefined {
@@ -77,10 +77,10 @@ export class Hop {
   }
 
   /** A single host may send only from its own addresses. */
-  maySendFrom(source: Address, link: Link): boolean {
+  maySendFrom(source: Address, port: OpenPort): boolean {
     if (!this.isSingleHost) return isUnicast(source);
     return (
-      source === link.addresses.remote ||
+      source === port.addresses.remote ||
       isLinkLocal(source) ||
       (!!this.ipv6Prefix && contains(this.ipv6Prefix, source))
     );

@@ -1,15 +1,11 @@
 import { execFile } from 'node:child_process';
+import type { Descriptor } from '../../hw/host/descriptor.js';
 import { type Route, RouteTable } from '../../machines/forwarding/routes.js';
-import { errorText, type Stage } from '../../machines/stage.js';
-import {
-  type Address,
-  formatAddress,
-  formatPrefix,
-  type Prefix,
-  parsePrefix,
-  prefixOf,
-} from '../../wire/ip/address.js';
-import { openTun, type Tun } from './tun.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
+import { type Address, formatAddress, formatPrefix, type Prefix, prefixOf } from '../../wire/ip/address.js';
+import { readOtherRoutes } from './kernel-routes.js';
+import { openTun } from './tun.js';
 
 /** Of our routes in the kernel: they yield only to a route to the same network that was added without a metric. */
 const METRIC = 1;
@@ -32,7 +28,7 @@ export interface HostNetworkUser {
 
 /** A TUN interface, whose addresses and routes iproute2 keeps as planned. */
 export class HostNetwork {
-  private readonly tun: Tun;
+  private readonly tun: Descriptor;
   /** What the kernel has, as `ip` takes it. The routes are by prefix. */
   private addresses = new Set<string>();
   private readonly routes = new Map<string, string>();
@@ -154,22 +150,11 @@ export class HostNetwork {
       ['-4', prefixOf(0, 0)],
       ['-6', prefixOf(0n, 0)],
     ] as const) {
-      const listed: KernelRoute[] = JSON.parse((await ip([family, '-json', 'route', 'show', 'table', 'all'])) || '[]');
-      for (const { dst, dev, table: name, metric = 0 } of listed) {
-        const prefix = dst === 'default' ? everywhere : parsePrefix(dst);
-        if (prefix && (name === 'local' || (name === undefined && dev !== this.name))) table.add({ prefix, metric });
-      }
+      const listing = await ip([family, '-json', 'route', 'show', 'table', 'all']);
+      for (const route of readOtherRoutes(listing, everywhere, this.name)) table.add(route);
     }
     this.otherRoutes = table;
   }
-}
-
-interface KernelRoute {
-  dst: string;
-  dev?: string;
-  /** Unset for the main table. */
-  table?: string;
-  metric?: number;
 }
 
 function isIpv4(entry: string): boolean {

@@ -23,7 +23,7 @@ export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => str
   return groups;
 }
 
-/** The configuration that all links share, in the form that a packet needs. */
+/** The configuration that all connections share, in the form that a packet needs. */
 export class Settings {
   product: ConfigObject<'product'>;
   /** The product's, of both families. */

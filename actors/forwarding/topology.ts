@@ -1,12 +1,13 @@
 import type { ConfigChange } from '../../config/database.js';
-import type { ConfigView, Login } from '../../config/reader.js';
+import type { ConfigReader, Login } from '../../config/reader.js';
 import type { Flows } from '../../machines/forwarding/flows.js';
 import { Masquerade } from '../../machines/forwarding/masquerade.js';
 import { RouteTable } from '../../machines/forwarding/routes.js';
 import { type Prefix, parseAddress, parsePrefix, prefixOf } from '../../wire/ip/address.js';
 import { queriedName } from '../../wire/ip/dns.js';
 import type { IpPacket } from '../../wire/ip/packet.js';
-import type { Hop, HopRoute, Link } from './hop.js';
+import { strangerNamed } from '../providers/stranger.js';
+import type { Hop, HopRoute, OpenPort } from './hop.js';
 import type { HostPlan } from './host-network.js';
 import { groupBy, type Settings, touches } from './settings.js';
 
@@ -21,21 +22,21 @@ export interface HopKeeper {
 
 /** The targets, the connections, and the routes that lead to them. */
 export class Topology {
-  readonly links = new Map<number, Link>();
+  readonly ports = new Map<number, OpenPort>();
   routes = new RouteTable<HopRoute>();
   /** The targets that have names of their own. */
   resolvers: readonly Hop[] = [];
   private targets = new Map<number, Hop>();
 
   constructor(
-    private readonly config: ConfigView,
+    private readonly config: ConfigReader,
     private readonly settings: Settings,
     private readonly flows: Flows,
     private readonly keeper: HopKeeper,
   ) {}
 
   get hops(): Set<Hop> {
-    return new Set([...this.targets.values(), ...[...this.links.values()].map(({ hop }) => hop)]);
+    return new Set([...this.targets.values(), ...[...this.ports.values()].map(({ hop }) => hop)]);
   }
 
   /** With `prefixes`, it has only the routes to those. */
@@ -49,13 +50,13 @@ export class Topology {
     };
   }
 
-  /** Makes a change to one link, and gives the prefixes whose routes in the host's plan it may have touched. */
-  track(link: Link, change: () => void): Prefix[] {
-    const { hop, routes: before } = link;
+  /** Makes a change to one port, and gives the prefixes whose routes in the host's plan it may have touched. */
+  track(port: OpenPort, change: () => void): Prefix[] {
+    const { hop, routes: before } = port;
     const source = this.sourceOf(hop);
     change();
-    const moved = source === this.sourceOf(hop) ? [] : [hop, ...hop.links].flatMap(({ routes }) => routes);
-    return [...before, ...link.routes, ...moved].map(({ prefix }) => prefix);
+    const moved = source === this.sourceOf(hop) ? [] : [hop, ...hop.ports].flatMap(({ routes }) => routes);
+    return [...before, ...port.routes, ...moved].map(({ prefix }) => prefix);
   }
 
   /** The target whose DNS servers alone may answer this packet, if it is such a query. */
@@ -70,61 +71,63 @@ export class Topology {
     if (areTargetsNew) this.readTargets();
     const isForAll = areTargetsNew || touches(changes, 'product', 'usergroups', 'ipMasqForwardRules');
     const changed = new Set(changes?.map(({ id }) => id));
-    const links = [...this.links.values()].filter(({ hop }) => isForAll || changed.has(hop.login.object.id));
-    for (const link of links) {
-      const user = this.config.byId('users', link.hop.login.object.id);
-      if (user) link.hop.configure({ type: 'users', object: user });
-      this.refresh(link);
+    const ports = [...this.ports.values()].filter(({ hop }) => isForAll || changed.has(hop.login.object.id));
+    for (const port of ports) {
+      const { id, name } = port.hop.login.object;
+      const user = this.config.byId('users', id);
+      if (user) port.hop.configure({ type: 'users', object: user });
+      else if (id === 0) port.hop.configure(strangerNamed(this.config, name));
+      this.refresh(port);
     }
-    return isForAll || links.length > 0;
+    return isForAll || ports.length > 0;
   }
 
   hopFor(login: Login): Hop {
     return (login.type === 'targets' && this.targets.get(login.object.id)) || this.keeper.create(login);
   }
 
-  attach(link: Link): void {
-    this.links.set(link.id, link);
-    link.hop.links.push(link);
-    this.refresh(link);
+  attach(port: OpenPort): void {
+    this.ports.set(port.id, port);
+    port.hop.ports.push(port);
+    this.refresh(port);
   }
 
-  /** Brings a link's routes and masquerading into line with its addresses and settings. */
-  refresh(link: Link): void {
-    const { hop, addresses } = link;
+  /** Brings a port's routes and masquerading into line with its addresses and settings. */
+  refresh(port: OpenPort): void {
+    const { hop, addresses } = port;
     const { target, names } = hop;
     if (names) names.servers = addresses.dns;
     const own = [addresses.remote, ...(names?.servers ?? [])].map((address) => prefixOf(address));
-    this.setRoutes(link, [
+    this.setRoutes(port, [
       ...routesTo(hop, METRIC.connected, [...own, parsePrefix(hop.login.object.ipv6Prefix ?? '')]),
       ...(target?.useIpGateway === 'whileConnected' ? defaultRoutes(hop, METRIC.gatewayWhileConnected) : []),
     ]);
-    if (!target?.masquerading || link.masquerade?.address !== addresses.local) {
-      link.masquerade?.close();
-      link.masquerade = target?.masquerading ? new Masquerade(this.flows, addresses.local) : undefined;
+    if (!target?.masquerading || port.masquerade?.address !== addresses.local) {
+      port.masquerade?.close();
+      port.masquerade = target?.masquerading ? new Masquerade(this.flows, addresses.local) : undefined;
     }
-    if (link.masquerade) link.masquerade.rules = this.settings.forwardRules(target?.ipMasqForwardSet);
+    if (port.masquerade) port.masquerade.rules = this.settings.forwardRules(target?.ipMasqForwardSet);
   }
 
-  detach(link: Link): void {
-    const { hop } = link;
-    this.links.delete(link.id);
-    hop.links.splice(hop.links.indexOf(link), 1);
-    link.line = undefined;
-    link.masquerade?.close();
-    this.setRoutes(link, []);
-    if (!hop.link) this.keeper.abandon(hop);
+  detach(port: OpenPort): void {
+    const { hop } = port;
+    this.ports.delete(port.id);
+    hop.ports.splice(hop.ports.indexOf(port), 1);
+    port.line = undefined;
+    port.masquerade?.close();
+    this.setRoutes(port, []);
+    if (!hop.port) this.keeper.abandon(hop);
   }
 
-  /** Behind masquerading the host keeps its own address, which outlasts the link's. */
+  /** Behind masquerading the host keeps its own address, which outlasts the connection's. */
   private sourceOf(hop: Hop): number | undefined {
     const own = this.settings.addresses.find((address) => typeof address === 'number');
     return hop.target?.masquerading ? (own ?? localOf(hop)) : (localOf(hop) ?? own);
   }
 
-  private setRoutes(link: Link, routes: readonly HopRoute[]): void {
-    for (const route of link.routes) this.routes.remove(route);
-    link.routes = routes;
+  private setRoutes(port: OpenPort, routes: readonly HopRoute[]): void {
+    for (const route of port.routes) this.routes.remove(route);
+    port.routes = routes;
     for (const route of routes) this.routes.add(route);
   }
 
@@ -147,12 +150,12 @@ export class Topology {
       for (const route of hop.routes) this.routes.add(route);
     }
     this.resolvers = [...this.targets.values()].filter(({ names }) => names);
-    for (const [id, hop] of before) if (!this.targets.has(id) && !hop.link) this.keeper.abandon(hop);
+    for (const [id, hop] of before) if (!this.targets.has(id) && !hop.port) this.keeper.abandon(hop);
   }
 }
 
-function localOf({ link, target }: Hop): number | undefined {
-  return link?.addresses.local ?? parseAddress(target?.localIpAddress ?? '');
+function localOf({ port, target }: Hop): number | undefined {
+  return port?.addresses.local ?? parseAddress(target?.localIpAddress ?? '');
 }
 
 function routesTo(hop: Hop, metric: number, prefixes: readonly (Prefix | undefined)[]): HopRoute[] {

@@ -7,7 +7,7 @@ import { Command, Subcommand } from '../../wire/capi/table.js';
 import { Code, encodePacket } from '../../wire/ppp/control.js';
 import { type Frame, isControl, Protocol, parseFrame } from '../../wire/ppp/frame.js';
 import { type Direction, traceFrame } from '../capi/trace.js';
-import type { ThreadContext } from '../context.js';
+import type { CallWatcher, ThreadContext } from '../context.js';
 import type { ConnectionEnd } from '../ppp/services.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
 import type { LadderStep } from './contract.js';
@@ -31,11 +31,16 @@ export interface Dialling {
   readonly messageNumber: number;
 }
 
+/** For the parts above CAPI, which tell or ask the log which link is on which call. */
+export interface LinkContext extends ThreadContext {
+  readonly calls: CallLog;
+}
+
 /**
  * Follows the calls on one thread's controllers. The main thread always learns how each began and ended, for the
  * metrics. Messages are decoded only while it keeps a history.
  */
-export class CallLog {
+export class CallLog implements CallWatcher {
   private readonly dialled = new Map<number, Call>();
   /** A call stays until its PLCI is used again, since the last responses come after its end. */
   private readonly byPlci = new Map<number, Call>();
@@ -56,7 +61,6 @@ export class CallLog {
     return this.byLink.get(link)?.facts.plci;
   }
 
-  /** A control message between an application and a controller. */
   message(controller: number, bytes: Uint8Array): void {
     const [command, subcommand] = [header.command(bytes), header.subcommand(bytes)];
     const call = this.find(controller, bytes);
@@ -76,7 +80,6 @@ export class CallLog {
     }
   }
 
-  /** The application is released or the controller is down, so no message will end its calls there. */
   abandon(controller: number, applId: number): void {
     const cause = this.context.board.epoch(controller) === 0 ? Cause.TEMPORARY_FAILURE : Cause.NORMAL_CLEARING;
     for (const calls of [this.dialled, this.byPlci]) {

@@ -2,8 +2,8 @@ import { threadId } from 'node:worker_threads';
 import type { AnyActor, AnyStateMachine, InspectionEvent, Subscription } from 'xstate';
 import { hex } from '../../wire/bytes.js';
 import { controllerOf } from '../../wire/capi/header.js';
-import type { ThreadContext } from '../context.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
+import type { LinkContext } from './call-log.js';
 import { chartOf } from './chart.js';
 import type { ActorState } from './contract.js';
 import { type ActorFacts, type ActorNews, type ActorStep, INSPECTOR, PROBE } from './services.js';
@@ -21,14 +21,15 @@ export function pathOf(controller: number, plci?: number): string {
 
 /** Reports one thread's actors while somebody watches. One report is under way at a time, so none crowds out a call. */
 export class Probe {
-  private readonly followed = new Map<AnyActor, Subscription[]>();
+  private readonly followed = new Map<AnyActor, Subscription>();
+  private inspection: Subscription | undefined;
   /** The address of each PLCI's latest NCCI, by the PLCI's path. */
   private readonly nccis = new Map<string, string>();
   private news: ActorNews[] = [];
   private lost = 0;
   private isReporting = false;
 
-  constructor(private readonly context: ThreadContext) {}
+  constructor(private readonly context: LinkContext) {}
 
   serve(): void {
     this.context.mesh.services.provide(PROBE, { open: () => this.open(), close: () => this.close() });
@@ -37,6 +38,7 @@ export class Probe {
   private open(): void {
     const { stage } = this.context;
     this.close();
+    this.inspection = stage.inspect((seen) => this.see(seen));
     for (const actor of stage.actors) this.follow(actor);
     stage.onStart = (actor) => {
       this.follow(actor);
@@ -47,33 +49,33 @@ export class Probe {
 
   private close(): void {
     this.context.stage.onStart = undefined;
+    this.inspection?.unsubscribe();
     if (this.news.length > 0) void this.report(false);
     for (const actor of this.followed.keys()) this.leave(actor);
     this.nccis.clear();
   }
 
+  /** XState's inspection is silent about an actor that throws. */
   private follow(actor: AnyActor): void {
-    const id = idOf(actor);
-    const handled = (event: string): void => {
-      const state = stateOf(actor);
-      this.note({ id, event, state });
-      if (state.status !== 'active') this.leave(actor);
-    };
-    const inspect = (seen: InspectionEvent): void => {
-      if (seen.actorRef !== actor || (seen.type !== '@xstate.event' && seen.type !== '@xstate.snapshot')) return;
-      const event = seen.event.type.slice(0, LONGEST_EVENT_TYPE);
-      if (seen.type === '@xstate.event') this.note({ id, event });
-      else handled(event);
-    };
-    // XState's inspection is silent about an actor that throws.
-    this.followed.set(actor, [
-      actor.system.inspect(inspect),
-      actor.subscribe({ error: () => handled('xstate.error') }),
-    ]);
+    this.followed.set(actor, actor.subscribe({ error: () => this.handled(actor, 'xstate.error') }));
+  }
+
+  private see(seen: InspectionEvent): void {
+    const actor = seen.actorRef as AnyActor;
+    if ((seen.type !== '@xstate.event' && seen.type !== '@xstate.snapshot') || !this.followed.has(actor)) return;
+    const event = seen.event.type.slice(0, LONGEST_EVENT_TYPE);
+    if (seen.type === '@xstate.event') this.note({ id: idOf(actor), event });
+    else this.handled(actor, event);
+  }
+
+  private handled(actor: AnyActor, event: string): void {
+    const state = stateOf(actor);
+    this.note({ id: idOf(actor), event, state });
+    if (state.status !== 'active') this.leave(actor);
   }
 
   private leave(actor: AnyActor): void {
-    for (const subscription of this.followed.get(actor) ?? []) subscription.unsubscribe();
+    this.followed.get(actor)?.unsubscribe();
     this.followed.delete(actor);
   }
 

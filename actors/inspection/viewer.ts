@@ -1,5 +1,6 @@
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
 import { controllerOf } from '../../wire/capi/header.js';
+import { errorText } from '../../wire/error-text.js';
 import type { ActorState, WatchFilter, WatchSink, WireEvent } from './contract.js';
 import { pathOf } from './probe.js';
 import type { ActorFacts } from './services.js';

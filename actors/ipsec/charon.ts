@@ -1,5 +1,7 @@
 import type { Clock } from '../../machines/stage.js';
 import type { Section } from '../../wire/vici.js';
+import { deferred } from '../deferred.js';
+import { untilAborted } from '../time.js';
 import { Vici } from './vici.js';
 
 const DIAL_LIMIT = 30_000;
@@ -27,7 +29,8 @@ export interface Association {
 export class Charon {
   readonly vici: Vici;
   private readonly listed: Association[] = [];
-  private readonly dials = new Set<Promise<unknown>>();
+  /** What starts each dial, in their order. The first MAX_DIALS have begun. */
+  private readonly dials = new Set<() => void>();
 
   constructor(
     path: string,
@@ -56,8 +59,9 @@ export class Charon {
     };
   }
 
-  async associations(): Promise<Association[]> {
-    await this.vici.request('list-sas');
+  /** Those of one connection, or all of ours. */
+  async associations(connection?: string): Promise<Association[]> {
+    await this.vici.request('list-sas', { ike: connection });
     return this.listed.splice(0);
   }
 
@@ -67,15 +71,36 @@ export class Charon {
       await this.vici.request('terminate', { 'ike-id': id, force: true }).catch(() => {});
   }
 
-  /** Brings a child SA up. That blocks a connection, so it gets one of its own. */
+  /** Brings a child SA up, when its turn has come. */
   async initiate(ike: string, child: string, signal: AbortSignal): Promise<void> {
-    while (this.dials.size >= MAX_DIALS) await Promise.race(this.dials);
     signal.throwIfAborted();
+    const turn = deferred();
+    const start = (): void => turn.resolve();
+    this.dials.add(start);
+    this.startDials();
+    try {
+      await untilAborted(turn.promise, signal);
+      signal.throwIfAborted();
+      await this.dial(ike, child, signal);
+    } finally {
+      this.dials.delete(start);
+      this.startDials();
+    }
+  }
+
+  private startDials(): void {
+    let left = MAX_DIALS;
+    for (const start of this.dials) {
+      if (left-- === 0) return;
+      start();
+    }
+  }
+
+  /** It blocks a connection, so it gets one of its own. */
+  private async dial(ike: string, child: string, signal: AbortSignal): Promise<void> {
     const line = new Vici(this.vici.path, this.clock);
     const hangUp = (): void => line.close();
     signal.addEventListener('abort', hangUp);
-    const dial: Promise<unknown> = line.closed.then(() => this.dials.delete(dial));
-    this.dials.add(dial);
     let complaint: string | undefined;
     try {
       await line.subscribe('control-log', ({ values }) => {

@@ -1,14 +1,14 @@
 import type { Actor } from 'xstate';
 import type { ConfigObject } from '../../config/schema.js';
 import { type DaemonDuties, daemonMachine } from '../../machines/ipsec/daemon.js';
-import { errorText } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
+import { Chore } from '../chore.js';
 import { deferred } from '../deferred.js';
 import { within } from '../time.js';
 import { Charon } from './charon.js';
 import { filtersNetBios, NetBiosFilter } from './netbios.js';
 import { idleTunnel } from './peer.js';
 import { checksLogins, digestOf, type Plan, planAll } from './plan.js';
-import { Rerun } from './rerun.js';
 import { Secrets } from './secrets.js';
 import { asListed, Session } from './session.js';
 import type { IpsecContext, NameKind, Tunnel } from './tunnels.js';
@@ -25,8 +25,8 @@ export class Ipsec implements DaemonDuties {
   private readonly secrets: Secrets;
   private readonly filter: NetBiosFilter;
   private readonly actor: Actor<typeof daemonMachine>;
-  private readonly aligning = new Rerun(() => this.whileConnected((session) => this.align(session)));
-  private readonly observing = new Rerun(() => this.whileConnected((session) => session.observe()));
+  private readonly aligning = new Chore(() => this.whileConnected((session) => this.align(session)));
+  private readonly observing = new Chore(() => this.whileConnected((session) => session.observe()));
   private readonly firstAnswer = deferred();
   private plans: Plan[];
   /** Why strongSwan cannot be reached, and by peer what else keeps it from being loaded. */
@@ -82,8 +82,8 @@ export class Ipsec implements DaemonDuties {
     const home = this.plans.find(({ peer }) => peer.name === user?.peer);
     if (plan) await session?.peers.get(plan.name)?.hangUp();
     if (home && session) {
-      const all = await session.charon.associations();
-      await session.charon.terminate(all.filter((sa) => sa.connection === home.name && sa.user === asListed(name)));
+      const all = await session.charon.associations(home.name);
+      await session.charon.terminate(all.filter((sa) => sa.user === asListed(name)));
     }
     return before
       .filter(
@@ -108,7 +108,7 @@ export class Ipsec implements DaemonDuties {
     const charon = (this.charon = new Charon(this.socket, this.prefix, stage.clock));
     void charon.vici.closed.then((reason) => this.lose(reason));
     charon
-      .watch(() => void this.observing.run())
+      .watch(() => this.observing.request())
       .then(
         () => {
           this.session = new Session(charon, config, this.secrets, stage);
@@ -122,7 +122,7 @@ export class Ipsec implements DaemonDuties {
   }
 
   check(): void {
-    void this.aligning.run();
+    this.aligning.request();
   }
 
   disconnect(): void {

@@ -1,36 +1,32 @@
 import { type Actor, waitFor } from 'xstate';
 import { type TunnelDuties, type TunnelEvent, tunnelMachine } from '../../machines/ipsec/tunnel.js';
-import { errorText, type Stage } from '../../machines/stage.js';
-import type { IpsecQuery } from '../../providers/ipsec.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { untilAborted } from '../time.js';
 import type { Association, Charon } from './charon.js';
-import { connectionOf, type Plan, xauthIdentity } from './plan.js';
+import { PeerKeys } from './keys.js';
+import { connectionOf, type Plan } from './plan.js';
 import type { Secrets } from './secrets.js';
 import type { Tunnel } from './tunnels.js';
 
-/** Milliseconds before a provider that has not given a key is asked for it again. */
-const KEY_RETRY = 30_000;
-
-/** One peer whose connection strongSwan holds: its secrets, and its dialling. It ends when its settings change. */
+/** One peer whose connection strongSwan holds, and the I/O of its machine. It ends when its settings change. */
 export class LoadedPeer implements TunnelDuties {
   private readonly actor: Actor<typeof tunnelMachine>;
-  private readonly keyId: string;
-  private readonly loginId: string;
+  private readonly keys: PeerKeys;
+  private readonly life = new AbortController();
   private associations: readonly Association[] = [];
+  /** Lasts while it is dialled or up. */
   private attempt = new AbortController();
-  /** The last request for the key. `retryAt` is set if it failed. */
-  private key: { source: unknown; isPending: boolean; retryAt?: number } | undefined;
   private problem: string | undefined;
   private isHungUp = false;
 
   constructor(
     private plan: Plan,
     private readonly charon: Charon,
-    private readonly secrets: Secrets,
+    secrets: Secrets,
     private readonly stage: Stage,
   ) {
-    this.keyId = `${plan.name}/key`;
-    this.loginId = `${plan.name}/xauth`;
+    this.keys = new PeerKeys(plan.name, charon.vici, secrets, stage.clock);
     this.actor = stage.start(tunnelMachine, {
       address: `ipsec/peer/${plan.peer.id}`,
       input: this,
@@ -72,21 +68,14 @@ export class LoadedPeer implements TunnelDuties {
     if (!this.isPermanent && this.actor.getSnapshot().matches('pausing')) this.send('HANG_UP');
   }
 
-  /** strongSwan cannot ask for a key, so that of a peer who may call stays loaded. `held` are the keys that it has. */
-  async keepKey(held: ReadonlySet<string>): Promise<void> {
-    const { key, plan } = this;
-    if (plan.peer.role === 'client' || key?.isPending) return;
-    const source = await this.secrets.sourceOfKey(plan.peer).catch(errorText);
-    const isSettled = key?.retryAt === undefined ? held.has(this.keyId) : this.stage.clock.now() < key.retryAt;
-    if (key && key.source === source && isSettled) return;
-    this.key = { source, isPending: true };
+  /** strongSwan cannot ask for a secret, so those that it may need at any time stay loaded. It has the `held` ones. */
+  async keepKeys(held: ReadonlySet<string>): Promise<void> {
+    const { role, ikeVersion } = this.plan.peer;
+    if (role === 'client' && !(ikeVersion === 1 && this.actor.getSnapshot().matches('up'))) return;
+    const { signal } = role === 'client' ? this.attempt : this.life;
     try {
-      await this.loadKey();
-      this.key = { source, isPending: false };
-      if (key?.retryAt !== undefined) this.problem = undefined;
+      if (await this.keys.keep(this.plan, held, signal)) this.problem = undefined;
     } catch (error) {
-      this.key = { source, isPending: false, retryAt: this.stage.clock.now() + KEY_RETRY };
-      this.unload(this.keyId);
       this.report('IPsec key not loaded', error);
     }
   }
@@ -115,10 +104,11 @@ export class LoadedPeer implements TunnelDuties {
   async hangUp(): Promise<void> {
     this.isHungUp = true;
     this.send('HANG_UP');
-    await this.charon.terminate(await this.ownAssociations());
+    await this.charon.terminate(await this.charon.associations(this.plan.name));
   }
 
   stop(): void {
+    this.life.abort();
     this.attempt.abort();
     this.send('STOP');
   }
@@ -131,7 +121,7 @@ export class LoadedPeer implements TunnelDuties {
       () => signal.aborted || this.send('DIALLED'),
       async (error: unknown) => {
         if (signal.aborted) return;
-        const left = await this.ownAssociations().catch(() => []);
+        const left = await this.charon.associations(this.plan.name).catch(() => []);
         await this.charon.terminate(left.filter(({ children }) => children.length === 0));
         if (signal.aborted) return;
         this.report('IPsec tunnel failed', error);
@@ -145,61 +135,26 @@ export class LoadedPeer implements TunnelDuties {
     const { name, role, ikeVersion } = this.plan.peer;
     this.problem = undefined;
     this.stage.log('info', 'IPsec tunnel up', { peer: name });
-    if (role === 'client' && ikeVersion === 2) this.unload(this.keyId);
+    if (this.attempt.signal.aborted) this.attempt = new AbortController();
+    if (role === 'client' && ikeVersion === 2) this.keys.unload();
   }
 
   released(): void {
     this.attempt.abort();
-    if (this.plan.peer.role === 'client') for (const id of [this.keyId, this.loginId]) this.unload(id);
+    if (this.plan.peer.role === 'client') this.keys.unload();
   }
 
   private async bringUp(signal: AbortSignal): Promise<void> {
     const { plan, charon } = this;
-    const { peer } = plan;
-    const username = peer.xauth ? await this.secrets.username(peer) : undefined;
-    await this.loadKey(signal);
+    const username = await this.keys.load(plan, signal);
     if (username !== undefined) {
-      const query = { kind: 'xauth', peer: peer.name, username, direction: 'outbound' } as const;
-      const slot = { id: this.loginId, type: 'XAUTH', owners: [xauthIdentity(username), plan.remoteId] };
-      await this.load(slot, query, peer.outboundPassword, signal);
       signal.throwIfAborted();
       await charon.vici.request('load-conn', { [plan.name]: connectionOf(plan, username) });
     }
-    this.associations = await this.ownAssociations();
+    this.associations = await this.charon.associations(this.plan.name);
     for (const child of this.missingChildren()) await charon.initiate(plan.name, child, signal);
-    this.associations = await this.ownAssociations();
+    this.associations = await this.charon.associations(this.plan.name);
     if (this.missingChildren().length > 0) throw new Error('the peer closed the tunnel at once');
-  }
-
-  /** Our own identity is no owner: strongSwan would then take this key from every peer that knows us by it. */
-  private loadKey(signal?: AbortSignal): Promise<void> {
-    const { peer, remoteId } = this.plan;
-    const slot = { id: this.keyId, type: 'IKE', owners: [remoteId] };
-    return this.load(slot, { kind: 'presharedKey', peer: peer.name }, peer.presharedKey, signal);
-  }
-
-  private async load(
-    slot: { id: string; type: string; owners: string[] },
-    query: IpsecQuery,
-    stored: string | undefined,
-    signal: AbortSignal | undefined,
-  ): Promise<void> {
-    const data = await this.secrets.find(query, stored);
-    try {
-      signal?.throwIfAborted();
-      if (this.isActive) await this.charon.vici.request('load-shared', { ...slot, data });
-    } finally {
-      data.fill(0);
-    }
-  }
-
-  /** This fails only if strongSwan has gone. */
-  private unload(id: string): void {
-    this.charon.vici.request('unload-shared', { id }).catch(() => {});
-  }
-
-  private async ownAssociations(): Promise<Association[]> {
-    return (await this.charon.associations()).filter(({ connection }) => connection === this.plan.name);
   }
 
   private missingChildren(): string[] {

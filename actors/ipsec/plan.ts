@@ -59,6 +59,10 @@ export function checksLogins({ xauth, role }: Peer): boolean {
   return xauth && role === 'gateway';
 }
 
+export function logsIn({ xauth, role }: Peer): boolean {
+  return xauth && role === 'client';
+}
+
 /** In hex, so that strongSwan reads no address, pattern or distinguished name into it. */
 export function xauthIdentity(username: string): string {
   return `keyid:#${Buffer.from(username).toString('hex')}`;
@@ -76,7 +80,7 @@ export function connectionOf({ peer, policies, remoteId, pool }: Parts, username
     pools: pool && [pool.name],
     dpd_delay: peer.echoInterval,
     'local-1': { auth: 'psk', id: peer.localId },
-    'local-2': peer.xauth && peer.role === 'client' ? login : undefined,
+    'local-2': logsIn(peer) ? login : undefined,
     'remote-1': { auth: 'psk', id: remoteId },
     'remote-2': checksLogins(peer) ? { auth: 'xauth-radius' } : undefined,
     children: Object.fromEntries([...policies].map(([name, policy]) => [name, childOf(policy)])),

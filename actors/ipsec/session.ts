@@ -1,5 +1,6 @@
 import type { ConfigView } from '../../config/reader.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { Association, Charon } from './charon.js';
 import { LoadedPeer } from './peer.js';
 import { connectionOf, digestOf, type Plan } from './plan.js';
@@ -37,7 +38,7 @@ export class Session {
     for (const name of pools) if (!wantedPools.has(name)) await vici.request('unload-pool', { name }).catch(() => {});
     const peersBefore = this.peers.size;
     for (const plan of plans) if (!this.refusals.has(plan.name)) await this.load(plan, connections, pools);
-    for (const peer of this.peers.values()) void peer.keepKey(keys);
+    for (const peer of this.peers.values()) void peer.keepKeys(keys);
     if (this.peers.size > peersBefore) await this.observe();
   }
 

@@ -1,10 +1,8 @@
-// All of IPsec that the runtime loads before a peer is configured.
-import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
+// IPsec as the rest of the runtime sees it.
+import type { ConfigDatabase } from '../../config/database.js';
 import type { ConfigObject } from '../../config/schema.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import type { Stage } from '../../machines/stage.js';
 import type { Modules } from '../modules.js';
-import type { Ipsec } from './ipsec.js';
-import { Rerun } from './rerun.js';
 
 /** An IKE SA of an IPsec peer. A peer that has none is listed once, as `down` or `dialling`. */
 export interface Tunnel {
@@ -29,6 +27,7 @@ export interface Tunnel {
   readonly problem?: string;
 }
 
+/** Steers the IPsec tunnels. `runtime.status()` lists them. */
 export interface Tunnels {
   /** Resolves once each of the peer's policies carries traffic. Rejects with the cause. */
   dial(peer: string, options?: { signal?: AbortSignal }): Promise<Tunnel>;
@@ -45,67 +44,4 @@ export interface IpsecContext {
   readonly modules: Modules;
   /** Where providers have their sockets. */
   readonly folder: string;
-}
-
-/** Runs IPsec while the configuration has a peer. */
-export class TunnelHost implements Tunnels {
-  private readonly following = new Rerun(() =>
-    this.follow().catch((error: unknown) =>
-      this.context.stage.log('error', 'IPsec is down', { problem: errorText(error) }),
-    ),
-  );
-  private settled: Promise<void> = Promise.resolve();
-  private ipsec: Ipsec | undefined;
-  private isClosed = false;
-
-  constructor(private readonly context: IpsecContext) {}
-
-  start(): Promise<void> {
-    this.context.config.on('change', this.onChange);
-    return this.refresh();
-  }
-
-  async status(): Promise<Tunnel[]> {
-    await this.settled;
-    return (await this.ipsec?.status()) ?? [];
-  }
-
-  async dial(peer: string, { signal }: { signal?: AbortSignal } = {}): Promise<Tunnel> {
-    if (this.isClosed) throw new Error('the runtime is closed');
-    await this.settled;
-    const tunnel = await this.ipsec?.dial(peer, signal).catch((error: unknown) => {
-      throw signal?.aborted ? error : new Error(`cannot connect to ${JSON.stringify(peer)}: ${errorText(error)}`);
-    });
-    if (!tunnel) throw new Error(`no IPsec peer is named ${JSON.stringify(peer)}`);
-    return tunnel;
-  }
-
-  async hangUp(peerOrUser: string, only?: NameKind): Promise<Tunnel[]> {
-    await this.settled;
-    return (await this.ipsec?.hangUp(peerOrUser, only)) ?? [];
-  }
-
-  close(): Promise<void> {
-    this.isClosed = true;
-    this.context.config.off('change', this.onChange);
-    return this.refresh();
-  }
-
-  private readonly onChange = (changes: readonly ConfigChange[]): void => {
-    if (changes.some(({ type }) => type === 'product' || type.startsWith('ipsec'))) void this.refresh();
-  };
-
-  private refresh(): Promise<void> {
-    return (this.settled = this.following.run());
-  }
-
-  private async follow(): Promise<void> {
-    const { config } = this.context;
-    const socket = !this.isClosed && config.list('ipsecPeers').length > 0 ? config.product.ipsecSocket : undefined;
-    if (socket !== this.ipsec?.socket) {
-      await this.ipsec?.close();
-      this.ipsec = socket === undefined ? undefined : new (await import('./ipsec.js')).Ipsec(socket, this.context);
-    }
-    await this.ipsec?.follow();
-  }
 }

@@ -1,4 +1,7 @@
 import { Directory } from '../../machines/ipx/directory.js';
+import type { Side } from '../../machines/ipx/side.js';
+import type { Speaker } from '../../machines/ipx/speaker.js';
+import type { IpxLink } from '../../machines/ppp/contract.js';
 import type { Stage } from '../../machines/stage.js';
 import {
   BROADCAST,
@@ -10,10 +13,24 @@ import {
   withHops,
 } from '../../wire/ipx/packet.js';
 import type { PlaneHost } from '../forwarding/contract.js';
-import type { Lan } from './lan/lan.js';
-import type { Remote } from './remote.js';
 
-export type Hop = Lan | Remote;
+interface Way extends Side {
+  readonly isBridged: boolean;
+  readonly speaker: Speaker<Hop>;
+}
+
+interface LanHop extends Way {
+  readonly isLan: true;
+}
+
+interface PeerHop extends Way {
+  readonly isLan: false;
+  readonly session: { readonly link: IpxLink | undefined } | undefined;
+  /** Unlike `transmit`, it may dial. */
+  send(packet: IpxPacket, how: { mayInterest?: boolean }): void;
+}
+
+export type Hop = LanHop | PeerHop;
 
 const MAX_BRIDGED_NODES = 4096;
 
@@ -23,7 +40,7 @@ export class Forwarder {
   /** The members of network 0. */
   readonly bridged = new Set<Hop>();
   /** Those on the product's `ipxNetwork`, by node. */
-  readonly dialledIn = new Map<number, Remote>();
+  readonly dialledIn = new Map<number, PeerHop>();
   readonly drops: Record<string, number> = {};
   spoofed = 0;
   wanToWanRouting = true;
@@ -46,7 +63,7 @@ export class Forwarder {
   }
 
   /** Sends an answer on its way as if it had come from the peer. */
-  answerFor(peer: Remote, answer: IpxPacket): void {
+  answerFor(peer: PeerHop, answer: IpxPacket): void {
     if (this.receive(answer, peer)) this.spoofed++;
   }
 

@@ -1,5 +1,6 @@
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { PlaneHost } from '../forwarding/contract.js';
 import type { IpxPlane } from './plane.js';
 

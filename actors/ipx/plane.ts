@@ -1,8 +1,7 @@
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
-import { byDistance, type KnownRoute } from '../../machines/ipx/directory.js';
+import { configuredRoutes, configureServices } from '../../machines/ipx/configured.js';
 import { nodeOfConnection, randomNode } from '../../machines/ipx/nodes.js';
-import { sapFilter } from '../../machines/ipx/sap-filter.js';
 import type { IpxPlan } from '../../machines/ppp/contract.js';
 import type { Stage } from '../../machines/stage.js';
 import { hex } from '../../wire/bytes.js';
@@ -15,8 +14,6 @@ import { isSingleHost, Remote, type Session } from './remote.js';
 
 /** Changes that come within so many milliseconds are broadcast together. */
 const UPDATE_DELAY = 500;
-/** How a network of the router's own is advertised. */
-const ATTACHED = { hops: 1, ticks: 2 } as const;
 
 /** Carries IPX between the LANs and the logical connections, as the configuration says. */
 export class IpxPlane {
@@ -182,8 +179,10 @@ export class IpxPlane {
     const hops = [...this.lans.values(), ...this.remotes];
     forwarder.bridged.clear();
     for (const hop of hops) if (hop.isBridged) forwarder.bridged.add(hop);
-    forwarder.directory.routes.configure(this.configuredRoutes());
-    this.configureServices(hops);
+    forwarder.directory.routes.configure(
+      configuredRoutes<Hop>(config, [...this.lans.values()], this.targets, this.stage.log),
+    );
+    configureServices(config, forwarder.directory, hops);
   }
 
   private configureLans(): void {
@@ -215,41 +214,5 @@ export class IpxPlane {
       if (object) remote.login = { type: 'users', object };
       if (!remote.settings.ipx && users.delete(remote)) this.retire(remote);
     }
-  }
-
-  private configuredRoutes(): KnownRoute<Hop>[] {
-    const { config, dialInNetwork } = this;
-    const lans = [...this.lans.values()].filter(({ isBridged }) => !isBridged);
-    const wanRoutes = config.list('ipxWanRoutes').flatMap(({ network, target, hops, ticks }) => {
-      const side = this.targets.get(config.get('targets', target)?.id ?? 0);
-      return side && !side.isSingleHost ? [{ network, hops, ticks, side }] : [];
-    });
-    const numbers = [dialInNetwork, ...lans.map(({ network }) => network)];
-    for (const { name } of lans.filter(({ network }, at) => numbers.indexOf(network) <= at)) {
-      this.stage.log('warn', "IPX LAN has the number of another, or the product's ipxNetwork", { lan: name });
-    }
-    return [
-      ...lans.map((side) => ({ network: side.network, ...ATTACHED, side })),
-      ...(dialInNetwork ? [{ network: dialInNetwork, ...ATTACHED, side: undefined }] : []),
-      ...wanRoutes.sort(byDistance),
-    ];
-  }
-
-  private configureServices(hops: readonly Hop[]): void {
-    const { config } = this;
-    const { directory } = this.forwarder;
-    const rules = config.list('ipxSapFilterRules');
-    directory.filters = new Map(
-      config.list('ipxSapFilterSets').map((set) => {
-        const own = rules.filter(({ filterSet }) => filterSet === set.name);
-        return [set.name, sapFilter(set, own)];
-      }),
-    );
-    for (const hop of hops) directory.services.forget(hop, (heard) => !directory.passes(hop, 'sapInputFilter', heard));
-    directory.services.configure(
-      config.list('sapServices').map(({ serviceType: type, name, network, node, socket, hops }) => {
-        return { type, name, network, node: Number.parseInt(node.replaceAll(':', ''), 16), socket, hops };
-      }),
-    );
   }
 }

@@ -1,6 +1,7 @@
 import { PppBundle } from '../../machines/ppp/bundle/bundle.js';
 import type { LinkTerms } from '../../machines/ppp/bundle/membership.js';
-import type { AddressPlan, CryptHost } from '../../machines/ppp/contract.js';
+import type { AddressPlan } from '../../machines/ppp/contract.js';
+import type { CryptHost } from '../../machines/ppp/host.js';
 import type { ThreadContext } from '../context.js';
 import { Lane, MAIN_THREAD } from '../threads/mesh.js';
 import type { MethodsOf, Telling } from '../threads/rpc.js';

@@ -1,11 +1,13 @@
-import type { CryptHost, LinkSettings, Peer } from '../../machines/ppp/contract.js';
-import type { CryptMethods, Providers } from '../providers/providers.js';
+import type { LinkSettings, Peer } from '../../machines/ppp/contract.js';
+import type { CryptHost } from '../../machines/ppp/host.js';
+import type { CryptMethods } from '../providers/following.js';
+import type { Providers } from '../providers/providers.js';
 import type { Asking, MethodsOf } from '../threads/rpc.js';
 import type { Claim, ROUTER } from './services.js';
 
 /** Where one link's names, passwords and keys come from: the providers while there are any, else the router. */
 export class Credentials {
-  /** The crypt provider that was registered when the call began: only that one knows the peer's certificates. */
+  /** Undefined if there was no crypt provider when the call began. */
   private cryptProvider: CryptMethods | undefined;
   private readonly named = new Map<string, Promise<Peer>>();
   /** The link, and each bundle that it has begun. */

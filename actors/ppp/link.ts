@@ -1,11 +1,12 @@
 import type { Bundle, LinkTerms } from '../../machines/ppp/bundle/membership.js';
-import type { LinkEnd, LinkHost, LinkSettings } from '../../machines/ppp/contract.js';
+import type { LinkEnd, LinkSettings } from '../../machines/ppp/contract.js';
+import type { LinkHost } from '../../machines/ppp/host.js';
 import { PppLink } from '../../machines/ppp/link.js';
-import { errorText } from '../../machines/stage.js';
 import { describeInfo } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import type { CallOutcome, ClientCall } from '../calls/call.js';
-import type { ThreadContext } from '../context.js';
 import { deferred } from '../deferred.js';
+import type { LinkContext } from '../inspection/call-log.js';
 import type { Providers } from '../providers/providers.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
 import type { Asking, MethodsOf, Telling } from '../threads/rpc.js';
@@ -34,7 +35,7 @@ export class LinkActor {
   private readonly bytes = { sent: 0, received: 0 };
 
   constructor(
-    private readonly context: ThreadContext,
+    private readonly context: LinkContext,
     providers: Providers,
     private readonly bundles: Bundles,
     private readonly order: LinkOrder,

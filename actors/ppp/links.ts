@@ -1,9 +1,9 @@
-import { errorText } from '../../machines/stage.js';
 import { Cip } from '../../wire/capi/service.js';
+import { errorText } from '../../wire/error-text.js';
 import type { ClientCall } from '../calls/call.js';
 import { CallClient, type CallDetails } from '../calls/client.js';
 import type { Capi } from '../capi/capi.js';
-import type { ThreadContext } from '../context.js';
+import type { LinkContext } from '../inspection/call-log.js';
 import type { Providers } from '../providers/providers.js';
 import { MAIN_THREAD } from '../threads/mesh.js';
 import { Bundles } from './bundles.js';
@@ -17,7 +17,7 @@ export class Links {
   private readonly bundles: Bundles;
 
   constructor(
-    private readonly context: ThreadContext,
+    private readonly context: LinkContext,
     capi: Capi,
     private readonly providers: Providers,
   ) {

@@ -1,6 +1,7 @@
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
 import type { CertificateProvider, CertificateVerdict, CryptProvider, KeyAlgorithm } from '../../providers/crypt.js';
 import { Secret } from '../../wire/envelope.js';
+import { errorText } from '../../wire/error-text.js';
 import type { LocalServer } from '../local-socket.js';
 import { systemClock, within } from '../time.js';
 import { ANSWER_LIMIT, type ProviderKind, serveProvider } from './kind.js';

@@ -1,10 +1,10 @@
-import { extname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { Programs } from '../programs.js';
 
-const PROGRAM = new URL(`built-in${extname(import.meta.url)}`, import.meta.url).href;
+const PROGRAM = new URL('built-in.js', import.meta.url).href;
 
 /** What opens the product's `keyStore`. It is given in code or by the environment, and is never stored. */
 export interface KeyAccess {
@@ -33,9 +33,9 @@ export class KeyStoreHost {
     private readonly log: Log,
   ) {}
 
-  /** Fails if the key store cannot be opened. A later failure is logged. */
+  /** Fails if the key store cannot be opened. A later failure is logged, and mends itself with the files. */
   async start(): Promise<void> {
-    const first = this.align();
+    const first = this.align(true);
     this.lastChange = first.catch(() => {});
     this.config.on('change', this.onChange);
     await first;
@@ -48,11 +48,11 @@ export class KeyStoreHost {
   private readonly onChange = (changes: readonly ConfigChange[]): void => {
     if (!changes.some(({ type }) => type === 'product')) return;
     this.lastChange = this.lastChange
-      .then(() => this.align())
+      .then(() => this.align(false))
       .catch((error: unknown) => this.log('error', 'key store not opened', { error: errorText(error) }));
   };
 
-  private async align(): Promise<void> {
+  private async align(mustOpen: boolean): Promise<void> {
     const { thread, sockets, access } = this.place;
     const { keyStore: folder, closedUserGroups } = this.config.product;
     const groups = closedUserGroups?.split(',').map((group) => group.trim());
@@ -62,6 +62,10 @@ export class KeyStoreHost {
     if (isDeepStrictEqual(order, running?.order)) return;
     this.running = undefined;
     await running?.stop();
-    if (order) this.running = { order, stop: await this.programs.spawn(thread, PROGRAM, order) };
+    if (!order) return;
+    const data = { ...order, mustOpen };
+    this.running = { order, stop: await this.programs.spawn(thread, PROGRAM, data) };
+    // A worker that restarts gets the same data.
+    data.mustOpen = false;
   }
 }

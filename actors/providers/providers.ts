@@ -1,15 +1,14 @@
 import type { CryptMode } from '../../machines/ppp/contract.js';
 import type { Stage } from '../../machines/stage.js';
-import type { Asking, MethodsOf } from '../threads/rpc.js';
+import type { MethodsOf } from '../threads/rpc.js';
 import { within } from '../time.js';
 import { ProviderActor } from './actor.js';
 import { CRYPT_PROVIDER } from './crypt.js';
+import { type CryptMethods, following } from './following.js';
 import { PASSWORD_PROVIDER } from './password.js';
 
 /** Milliseconds that a call waits to learn a new crypt provider's mode. Most calls could do without one. */
 const MODE_LIMIT = 2000;
-
-export type CryptMethods = Asking<MethodsOf<typeof CRYPT_PROVIDER>>;
 
 /** One thread's ties to the providers. */
 export class Providers {
@@ -26,14 +25,14 @@ export class Providers {
     this.crypt = new ProviderActor(stage, thread, folder, CRYPT_PROVIDER);
   }
 
-  /** One that fails is as good as none: a peer that needs it is refused, and the others are served. */
+  /** For one connection. One that fails is as good as none: a peer that needs it is refused, and the others are served. */
   async findCrypt(): Promise<{ provider: CryptMethods; mode: CryptMode } | undefined> {
     try {
       const provider = await this.crypt.find();
       if (!provider) return undefined;
       const mode = this.modes.get(provider) ?? (await this.askMode(provider));
       this.modes.set(provider, mode);
-      return { provider, mode };
+      return { provider: following(provider, () => this.crypt.find()), mode };
     } catch {
       this.stage.log('warn', 'the crypt provider does not answer');
       return undefined;

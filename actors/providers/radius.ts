@@ -37,14 +37,11 @@ export class Radius {
     this.logins = new FailOver(stage, this.closing.signal);
     this.accounts = new FailOver(stage, this.closing.signal);
     this.outbox = new Outbox(stage, (record, delay) => this.account(record, delay));
+    config.on('change', this.onChange);
   }
 
   get isConfigured(): boolean {
     return this.servers('authenticationPort').length > 0;
-  }
-
-  async start(): Promise<void> {
-    this.config.on('change', this.onChange);
   }
 
   /** Rejects if no server answers. Wipes a PAP password. */

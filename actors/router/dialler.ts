@@ -37,11 +37,12 @@ export class Dialler {
     const target = login.type === 'targets' ? login.object : undefined;
     const dial = (number: string): Promise<ConnectionEnd | undefined> =>
       this.dial(connection, login, dialString(number, this.config.product, target));
-    const { bundle } = connection;
+    const { carrier } = connection;
+    const { bundle } = carrier;
     const end = await dial(login.object.isdnNumber ?? connection.callerNumber ?? '');
     const alternate = end?.cause === 'call-failed' && end !== ALL_BUSY ? target?.alternateIsdnNumber : undefined;
     // The peer's own call may be why its line was busy.
-    const isOvertaken = connection.bundle !== undefined && connection.bundle !== bundle;
+    const isOvertaken = carrier.bundle !== undefined && carrier.bundle !== bundle;
     return alternate === undefined || connection.hangingUp || isOvertaken ? end : dial(alternate);
   }
 
@@ -63,7 +64,7 @@ export class Dialler {
     const isFull = payable.every((controller) => channels.isFull(controller));
     if (isFull || channels.isKeptFrom(login)) {
       // A further channel for a bundle is a convenience, for which nobody loses a line.
-      const victim = connection.bundle
+      const victim = connection.carrier.bundle
         ? undefined
         : channels.displaceFor(login, undefined, isFull ? payable : undefined);
       if (!victim) return isFull ? ALL_BUSY : ALL_RESERVED;

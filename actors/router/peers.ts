@@ -7,6 +7,7 @@ import { BLOCK_LENGTH } from '../calls/call.js';
 import type { Module, Modules } from '../modules.js';
 import type { Claim } from '../ppp/services.js';
 import type { Radius } from '../providers/radius.js';
+import { strangerNamed } from '../providers/stranger.js';
 
 /** The module that serves each kind of peer. */
 export const SERVED_BY: Record<PeerType, Module> = { users: 'access-server', targets: 'routing' };
@@ -133,13 +134,8 @@ export class Peers {
     return config.findLogin(name) ?? (isTaken ? undefined : this.stranger(name));
   }
 
-  /** A user whom only RADIUS may know. Whatever the group says, it needs a password that RADIUS can check. */
   private stranger(name: string): Login | undefined {
-    if (!this.radius.isConfigured) return undefined;
-    const usergroup = this.config.product.radiusUsergroup ?? null;
-    const values = this.config.preview('users', undefined, { name, usergroup });
-    const inboundAuthentication = values?.inboundAuthentication === 'pap' ? 'pap' : 'chap';
-    return { type: 'users', object: { ...values, id: 0, inboundAuthentication } as ConfigObject<'users'> };
+    return this.radius.isConfigured ? strangerNamed(this.config, name) : undefined;
   }
 
   private basics(line: LineTraits): Omit<LinkSettings, 'role'> {

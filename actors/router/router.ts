@@ -2,8 +2,8 @@ import { EventEmitter } from 'node:events';
 import type { ConfigChange, ConfigDatabase } from '../../config/database.js';
 import type { Login } from '../../config/reader.js';
 import type { LinkEnd } from '../../machines/ppp/contract.js';
-import { errorText } from '../../machines/stage.js';
 import { Cause, reasonFor } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import { parsePacket } from '../../wire/ip/packet.js';
 import type { Accounting } from '../accounting/accounting.js';
 import type { Cluster } from '../cluster/cluster.js';
@@ -25,13 +25,15 @@ import { Addresses } from './addresses.js';
 import { Channels } from './channels.js';
 import type { Connection, Router, RouterEvents } from './connection.js';
 import { Dialler } from './dialler.js';
-import { type Call, Logical, type LogicalHost, type Milestone } from './logical/logical.js';
-import { logMilestone } from './logical/report.js';
+import type { BundleRecord } from './logical/bundle.js';
+import { type Call, Logical, type LogicalHost } from './logical/logical.js';
+import { logMilestone, type Milestone } from './logical/report.js';
 import { Peers, SERVED_BY } from './peers.js';
 import { Switchboard } from './switchboard.js';
 import { Waker } from './waker.js';
 
 const HUNG_UP: LinkEnd = { cause: 'local-request', detail: 'hung up here' };
+const STOPPED: LinkEnd = { cause: 'local-request', detail: 'this host is stopping' };
 
 /** The main thread's half of PPP: it joins the links' reports, the connections and the data plane. */
 export class PppRouter extends EventEmitter<RouterEvents> implements Router {
@@ -96,8 +98,8 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       },
     };
     mesh.services.provide(ROUTER, this.forLinks());
-    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ip?.receive(packet));
-    mesh.onLane(Lane.IPX_TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.bundle?.port?.ipx?.receive(packet));
+    mesh.onLane(Lane.TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.ports?.ip?.receive(packet));
+    mesh.onLane(Lane.IPX_TO_ROUTER, (bundle, packet) => board.bundles.get(bundle)?.ports?.ipx?.receive(packet));
     // Later, so that nothing here can hold up the worker's restart.
     mesh.on('lost', (worker) => queueMicrotask(() => this.loseWorker(worker)));
     modules.on('stopped', () => this.endUnserved());
@@ -109,7 +111,6 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   async start(): Promise<void> {
     await this.plane.start();
     await this.ipx.start();
-    await this.radius.start();
   }
 
   connectPermanent(): void {
@@ -151,12 +152,15 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   }
 
   reauthenticate(peer: string): void {
-    for (const { calls } of this.board.named(peer ?? '')) for (const call of calls) call.link.rechallenge(call.id);
+    for (const { carrier } of this.board.named(peer ?? '')) {
+      for (const call of carrier.calls) call.link.rechallenge(call.id);
+    }
   }
 
   rekey(peer?: string): void {
-    for (const { bundle } of this.board.named(peer))
+    for (const { bundle } of this.board.named(peer).map(({ carrier }) => carrier)) {
       if (bundle) this.host.mesh.tell(bundle.thread, LINKS).rekey(bundle.id);
+    }
   }
 
   send(packet: Uint8Array, id?: number): boolean {
@@ -170,13 +174,14 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
   stopCalls(): void {
     this.isClosed = true;
     this.waker.close();
-    for (const connection of this.board.named()) if (connection.calls.size === 0) void connection.hangUp(HUNG_UP);
+    for (const connection of this.board.named())
+      if (connection.carrier.calls.size === 0) void connection.hangUp(STOPPED);
   }
 
   /** Takes no more calls, and ends the connections in order. */
   async hangUpAll(): Promise<void> {
     this.stopCalls();
-    await Promise.all(this.board.named().map((connection) => connection.hangUp(HUNG_UP)));
+    await Promise.all(this.board.named().map((connection) => connection.hangUp(STOPPED)));
   }
 
   async close(): Promise<void> {
@@ -185,6 +190,10 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
 
   private forLinks(): MethodsOf<typeof ROUTER> {
     const { board, admission, logins } = this;
+    const onBundle = (id: number, report: (bundle: BundleRecord) => void): void => {
+      const bundle = board.bundles.get(id);
+      if (bundle) report(bundle);
+    };
     return {
       answer: (details) => (this.isClosed ? undefined : admission.answer(details)),
       findPeer: (id, claim) => logins.findPeer(board.call(id), claim),
@@ -209,10 +218,10 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       charged: (id, units) => board.call(id).noteCharge(units),
       frame: (id, direction, frame) => this.announce('frame', frame, direction, board.call(id).owner.snapshot),
       ended: (id, end, bytes) => this.endCall(board.call(id), end, bytes),
-      up: (bundle, network) => board.bundles.get(bundle)?.negotiated(network),
-      down: (bundle) => board.bundles.get(bundle)?.down(),
-      drained: (bundle, bytes) => board.bundles.get(bundle)?.bundle?.drained(bytes),
-      dropped: (bundle, dropped) => board.bundles.get(bundle)?.note({ dropped }),
+      up: (id, network) => onBundle(id, (bundle) => bundle.owner.up(bundle, network)),
+      down: (id) => onBundle(id, (bundle) => bundle.owner.down(bundle)),
+      drained: (id, bytes) => onBundle(id, (bundle) => bundle.drained(bytes)),
+      dropped: (id, counts) => onBundle(id, (bundle) => bundle.owner.dropped(bundle, counts)),
     };
   }
 
@@ -246,7 +255,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
       this.dialFailed(login.object.name);
     }
     if (this.isClosed && (milestone === 'suspended' || milestone === 'waiting')) {
-      queueMicrotask(() => void connection.hangUp(HUNG_UP));
+      queueMicrotask(() => void connection.hangUp(STOPPED));
     }
     if (milestone === 'up') this.announce(milestone, snapshot);
     // These come from inside the machine's step, where a listener that dials would find the old state.
@@ -272,7 +281,7 @@ export class PppRouter extends EventEmitter<RouterEvents> implements Router {
     const reason = reasonFor(Cause.TEMPORARY_FAILURE);
     for (const call of this.board.calls.values()) {
       if (call.status.worker === worker) this.endCall(call, { ...end, reason }, { sent: 0, received: 0 });
-      else if (call.isJoined && call.owner.bundle?.thread === worker) void call.clear(end);
+      else if (call.isJoined && call.owner.carrier.bundle?.thread === worker) void call.clear(end);
     }
   }
 

@@ -2,6 +2,7 @@ import type { Login } from '../../config/reader.js';
 import type { Accounting } from '../accounting/accounting.js';
 import type { ThreadContext } from '../context.js';
 import type { LinkStatus } from './connection.js';
+import type { BundleRecord } from './logical/bundle.js';
 import { PppCall } from './logical/calls.js';
 import type { Call, Logical } from './logical/logical.js';
 
@@ -14,7 +15,7 @@ function keyOf({ object }: Login): number | string {
 export class Switchboard {
   readonly connections = new Map<number, Logical>();
   readonly calls = new Map<number, Call>();
-  readonly bundles = new Map<number, Logical>();
+  readonly bundles = new Map<number, BundleRecord>();
   private readonly byPeer = new Map<number | string, Set<Logical>>();
   private readonly busy = new Map<number, number>();
   private lastCall = 0;

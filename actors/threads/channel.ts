@@ -5,6 +5,7 @@ import { setU32le, u8, u32le } from '../../wire/bytes.js';
 const RECORD_HEADER = 9;
 /** A full batch leaves at once, so that its reader can begin while the next one fills. */
 const BATCH_SIZE = 64 * 1024;
+const BATCH_RECORDS = 128;
 /** Past this many unread bytes, traffic that no window bounds is refused. */
 export const CONGESTION_LIMIT = 8 * 1024 * 1024;
 
@@ -31,6 +32,7 @@ export function channelEnds(): [ChannelEnd, ChannelEnd] {
 export class Channel {
   private batch = new Uint8Array(BATCH_SIZE);
   private used = 0;
+  private records = 0;
   private flushing: NodeJS.Immediate | undefined;
 
   constructor(
@@ -55,7 +57,8 @@ export class Channel {
 
   /** Copies the bytes, so a view never takes its neighbours along to another thread. */
   send(lane: number, tag: number, bytes: Uint8Array): void {
-    if (this.used + RECORD_HEADER + bytes.length > BATCH_SIZE) this.hurry();
+    if (this.used + RECORD_HEADER + bytes.length > BATCH_SIZE || this.records >= BATCH_RECORDS) this.hurry();
+    this.records++;
     const start = this.used;
     this.used += RECORD_HEADER + bytes.length;
     if (this.used > this.batch.length) {
@@ -86,7 +89,7 @@ export class Channel {
     const isNearlyFull = this.end && this.used > 0.75 * this.batch.length;
     const batch = isNearlyFull ? this.batch.fill(0, this.used).subarray(0, this.used) : this.batch.slice(0, this.used);
     if (this.batch.length > CONGESTION_LIMIT) this.batch = new Uint8Array(BATCH_SIZE);
-    this.used = 0;
+    this.used = this.records = 0;
     clearImmediate(this.flushing);
     this.flushing = undefined;
     if (!this.end) return this.unpack(batch);

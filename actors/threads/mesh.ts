@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { deserialize, serialize } from 'node:v8';
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { Channel, type ChannelEnd } from './channel.js';
 import { type Asking, Rpc, type Service, Services, stub, type Telling } from './rpc.js';
 

@@ -1,10 +1,11 @@
 import { EventEmitter } from 'node:events';
-import { extname } from 'node:path';
+import { createRequire } from 'node:module';
 import type { MessagePort } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+import type { Piscina } from 'piscina';
 import type { Actor } from 'xstate';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
 import { supervisorMachine } from '../../machines/supervisor.js';
+import { errorText } from '../../wire/error-text.js';
 import { type ChannelEnd, channelEnds } from './channel.js';
 import { MAIN_THREAD, type Mesh } from './mesh.js';
 
@@ -67,8 +68,10 @@ export class Pool<Shared> extends EventEmitter<{ restarted: [thread: number] }> 
     private readonly shared: Shared,
   ) {
     super();
+    // Neither a worker nor a runtime without workers needs to load it.
+    const { Piscina }: typeof import('piscina') = createRequire(import.meta.url)('piscina');
     this.piscina = new Piscina({
-      filename: new URL(`../worker${extname(import.meta.url)}`, import.meta.url).href,
+      filename: new URL('../worker.js', import.meta.url).href,
       minThreads: size,
       maxThreads: size,
       idleTimeout: Infinity,

@@ -1,5 +1,6 @@
-import { errorText, type Log } from '../../machines/stage.js';
+import { type Log } from '../../machines/stage.js';
 import { CapiError } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 
 /** The name of a set of methods that another thread or process may call. `methods` only carries their type. */
 export interface Service<Methods> {

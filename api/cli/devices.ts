@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { loadSerialPort } from '../../hw/adapters/serial/package.js';
 import { fullNameOf, usbDevices } from '../../hw/adapters/usb/bus.js';
 import { type Recognition, recognise } from '../../hw/adapters/usb/known.js';
-import { errorText } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { examples, jsonOption } from './options.js';
 import { report, table } from './output.js';
 

@@ -1,5 +1,4 @@
 import { type Command, Option } from 'commander';
-import { deferred } from '../../actors/deferred.js';
 import { createLog, escapeControls, formatRecord, LOG_LEVELS, type LogRecord } from '../../actors/log.js';
 import { MODULES, type Module } from '../../actors/modules.js';
 import type { KeyAccess } from '../../actors/providers/key-store.js';
@@ -7,26 +6,17 @@ import { MAX_WORKERS } from '../../actors/threads/pool.js';
 import { readConfigFile } from '../../config/file.js';
 import type { LogLevel } from '../../machines/stage.js';
 import { MAX_GRACE_SECONDS, start } from '../start.js';
-import { examples, redisOption, replaceOption, stateDirOption, wholeNumber } from './options.js';
+import { examples, type SetUpOptions, wholeNumber, withSetUpOptions } from './options.js';
 import { print } from './output.js';
+import { type Signals, withSignals } from './signals.js';
 
 /** With the clearing that follows, it fits into the 10 s after which Docker kills a process. */
 const GRACE_SECONDS = 3;
 
-interface ServeOptions {
-  readonly config?: string;
-  readonly replace?: boolean;
-  readonly stateDir: string;
-  readonly redis?: string;
-  readonly hostName?: string;
+interface ServeOptions extends SetUpOptions {
   readonly graceSeconds: number;
   readonly workers?: number;
-  readonly driver?: string[];
-  readonly pkcs11Module?: string;
   readonly pkcs11Token?: string;
-  readonly fritzbox?: string;
-  readonly rcapi?: string;
-  readonly http?: string;
   readonly inspect?: boolean;
   readonly modules?: Module[];
   readonly logLevel: LogLevel;
@@ -34,49 +24,39 @@ interface ServeOptions {
 }
 
 export function addServe(program: Command): void {
-  program
-    .command('serve')
+  const seconds = wholeNumber(0, MAX_GRACE_SECONDS);
+  withSetUpOptions(program.command('serve'))
     .description('run the daemon; it prints "capitan ready" once it takes calls')
-    .option('--config <file>', 'a YAML or JSON file to merge into the stored configuration')
-    .addOption(replaceOption())
-    .addOption(stateDirOption())
-    .addOption(redisOption())
-    .addOption(new Option('--host-name <name>', 'which of several hosts on one Redis this is').env('CAPITAN_HOST_NAME'))
-    .option(
-      '--grace-seconds <n>',
-      'how long SIGTERM lets calls go on',
-      wholeNumber(0, MAX_GRACE_SECONDS),
-      GRACE_SECONDS,
-    )
-    .option('--workers <n>', 'worker threads (default: one for each processor, up to 4)', wholeNumber(0, MAX_WORKERS))
-    .option('--driver <module>', 'load a driver of your own; may be repeated', (path: string, all?: string[]) => [
-      ...(all ?? []),
-      path,
-    ])
-    .option('--pkcs11-module <file>', "use the key store's private keys on a smart card; its PIN is in CAPITAN_PIN")
     .option('--pkcs11-token <label>', 'the smart card to use, if there are several')
-    .option('--fritzbox <host:port>', "serve remote CAPI for libcapi20's fritzbox module; it has no login")
-    .option('--rcapi <host:port>', "serve remote CAPI for libcapi20's rcapi module; it has no login")
-    .option('--http <host:port>', 'serve the admin page and the metrics, and print the URL with its token')
+    .option('--grace-seconds <n>', 'how long SIGTERM lets calls go on', seconds, GRACE_SECONDS)
+    .addOption(
+      new Option('--workers <n>', 'worker threads; by default one for each processor, up to 4')
+        .argParser(wholeNumber(0, MAX_WORKERS))
+        .env('CAPITAN_WORKERS'),
+    )
     .option('--inspect', "serve the actors' events on a WebSocket, and print its URL; without --http, on loopback")
     .addOption(new Option('--modules <module...>', 'start only these').choices(MODULES))
     .addOption(new Option('--log-level <level>', 'what to log').choices(LOG_LEVELS).default('info'))
-    .option('--json', 'log JSON lines')
+    .option('--json', 'write the log as JSON lines')
     .addHelpText(
       'after',
-      examples('capitan serve --config capitan.yaml', 'capitan serve --config capitan.yaml --fritzbox 127.0.0.1:5031'),
+      examples(
+        'capitan serve --config capitan.yaml --fritzbox 5031 --rcapi 2662',
+        'capitan serve --config capitan.yaml --replace --state-dir /var/lib/capitan',
+        'capitan serve --redis redis://db.example --host-name berlin-1 --http 8080 --json',
+        'capitan serve --modules access-server admin --grace-seconds 600',
+        'capitan serve --pkcs11-module opensc-pkcs11.so --pkcs11-token berlin',
+        'capitan serve --driver ./my-driver.js --workers 0 --inspect --log-level debug',
+      ),
     )
-    .action(serve);
+    .action((options: ServeOptions) => withSignals((signals) => serve(options, signals)));
 }
 
-async function serve(options: ServeOptions): Promise<void> {
+async function serve(options: ServeOptions, { interrupted, terminated }: Signals): Promise<void> {
   const { stateDir, redis, workers, driver: drivers, fritzbox, rcapi, http, modules, logLevel } = options;
-  if (options.replace && options.config === undefined) throw new Error('--replace needs a file, given with --config');
-  const stopped = deferred<string>();
-  const interrupted = deferred();
-  process.once('SIGINT', () => interrupted.resolve());
-  // A second signal finds no handler, and ends the process at once.
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopped.resolve(signal));
+  if (rcapi !== undefined && rcapi === fritzbox && !/(^|:)0$/.test(rcapi)) {
+    throw new Error('--fritzbox and --rcapi each need a port of their own, such as 5031 and 2662');
+  }
   const format = options.json ? formatJson : formatRecord;
   const log = (record: LogRecord): void => void process.stderr.write(`${format(record)}\n`);
   const config = options.config === undefined ? undefined : await readConfigFile(options.config);
@@ -101,19 +81,22 @@ async function serve(options: ServeOptions): Promise<void> {
       prepare: async (database) => config && database.import(config, { replace: options.replace, obeyLocks: true }),
     },
   );
-  void system.modules.untilStopped(MODULES).then(() => stopped.resolve('every module was stopped'));
+  const stopped = system.modules.untilStopped(MODULES).then(() => 'every module was stopped');
   const say = createLog(logLevel, log);
   if (!runtime.capi.isInstalled()) say('warn', 'no controller is running; a file given with --config can add some');
-  if (http || options.inspect) print(`admin page: ${(await runtime.web()).page}`);
-  if (options.inspect) print(`inspector: ${(await runtime.web()).inspector}`);
-  print('capitan ready');
   // Without workers or ports, nothing else would keep the process alive.
   const keepAlive = setInterval(() => {}, 60_000);
-  const because = await stopped.promise;
-  say('info', 'stopping', { because });
-  if (because === 'SIGTERM') await Promise.race([runtime.drain(options.graceSeconds), interrupted.promise]);
-  clearInterval(keepAlive);
-  await runtime.close();
+  try {
+    if (http || options.inspect) print(`admin page: ${(await runtime.web()).page}`);
+    if (options.inspect) print(`inspector: ${(await runtime.web()).inspector}`);
+    print('capitan ready');
+    const because = await Promise.race([interrupted, terminated, stopped]);
+    say('info', 'stopping', { because });
+    if (because === 'SIGTERM') await Promise.race([runtime.drain(options.graceSeconds), interrupted]);
+  } finally {
+    clearInterval(keepAlive);
+    await runtime.close();
+  }
 }
 
 /** Secrets come from the environment, since other users can read a command line. */

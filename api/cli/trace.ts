@@ -10,7 +10,7 @@ import { pcapHeader, pcapRecord } from '../../wire/pcap.js';
 import { PPP_PROTOCOLS } from '../../wire/ppp/format.js';
 import { CONTROL, TRACE_READER } from '../control/protocol.js';
 import { examples, stateDirOption, wholeNumber } from './options.js';
-import { print } from './output.js';
+import { print, remark } from './output.js';
 import { withDaemon } from './steer.js';
 
 /** Bytes that may wait for a slow standard output, such as a pager. Past that, lines are counted and dropped. */
@@ -37,8 +37,8 @@ export function addTrace(program: Command): void {
       'after',
       examples(
         'capitan trace',
-        'capitan trace --controller 2 --full',
-        'capitan trace --only ppp --data --pcap call.pcapng',
+        'capitan trace --controller 2 --full --state-dir /var/lib/capitan',
+        'capitan trace --plci 0101 --only ppp --data --pcap call.pcapng',
       ),
     )
     .action((options: Options) =>
@@ -59,6 +59,7 @@ async function follow(daemon: LocalPeer, options: Options, file: number | undefi
   const { controller, plci, only: protocols, full, data } = options;
   const failed = deferred<unknown>();
   let unprinted = 0;
+  let isUnread = false;
   const show = ({ time, text, lost, frame }: TraceEntry): void => {
     if (file !== undefined && frame) {
       writeFileSync(file, pcapRecord(time, frame.direction, frame.bytes, `plci=0x${hex(frame.plci, 4)}`));
@@ -71,7 +72,10 @@ async function follow(daemon: LocalPeer, options: Options, file: number | undefi
     print(`${new Date(time).toISOString()} ${text}`);
   };
   if (file !== undefined) writeFileSync(file, pcapHeader());
-  process.stdout.on('error', () => daemon.close());
+  process.stdout.on('error', () => {
+    isUnread = true;
+    daemon.close();
+  });
   daemon.services.provide(TRACE_READER, {
     entry(entry) {
       try {
@@ -85,6 +89,7 @@ async function follow(daemon: LocalPeer, options: Options, file: number | undefi
   process.stderr.write('tracing; Ctrl-C stops\n');
   const error = await Promise.race([daemon.closed, failed.promise]);
   if (error) throw error;
+  if (!isUnread) remark('the daemon has ended the trace');
 }
 
 function parsePlci(text: string): number {

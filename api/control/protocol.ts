@@ -6,7 +6,7 @@ import type { Module } from '../../actors/modules.js';
 import type { Connection } from '../../actors/router/connection.js';
 import type { Status } from '../../actors/system.js';
 import type { Service } from '../../actors/threads/rpc.js';
-import type { WebUrls } from '../web/web.js';
+import type { WebUrls } from '../web/protocol.js';
 
 export const CONTROL_SOCKET = 'runtime';
 

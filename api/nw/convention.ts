@@ -1,5 +1,6 @@
 // How C's parameters and return values look in JavaScript.
-import { ConfigError, messageOf } from '../../config/errors.js';
+import { ConfigError } from '../../config/errors.js';
+import { errorText } from '../../wire/error-text.js';
 import {
   AVMNW_ERROR,
   AVMNW_ERROR_CONFIG,
@@ -9,14 +10,22 @@ import {
   AVMNW_OK,
 } from './constants.js';
 
+/** C's truth values, or JavaScript's. */
 export type BOOL = boolean | 0 | 1;
 
-/** What every function resolves to. `message` says why `result` is not AVMNW_OK. */
-export type NwResult<Outputs = unknown> = { result: number; message?: string } & Partial<Outputs>;
+/** What every function resolves to. The outputs are there if it has succeeded. */
+export type NwResult<Outputs = unknown> = {
+  /** AVMNW_OK, or one of the AVMNW_ERROR constants. */
+  result: number;
+  /** Why `result` is not AVMNW_OK. */
+  message?: string;
+} & Partial<Outputs>;
 
-/** A text as far as it fits, and the bytes that all of it needs with a terminating zero. */
+/** What a function has put into a text buffer. */
 export interface SizedText {
+  /** The text, as far as it fits. */
   value: string;
+  /** The bytes of UTF-8 that all of it needs, with a terminating zero. */
   size: number;
 }
 
@@ -39,7 +48,7 @@ export async function resultOf<Outputs>(body: () => Promise<Outputs>): Promise<N
   } catch (error) {
     const outputs: Partial<Outputs> = {};
     const value = error instanceof NwError && error.value !== undefined && { value: error.value };
-    return { result: codeOf(error), message: messageOf(error), ...outputs, ...value };
+    return { result: codeOf(error), message: errorText(error), ...outputs, ...value };
   }
 }
 

@@ -1,12 +1,28 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { closeSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, copyFileSync, mkdirSync, openSync, statSync, truncateSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { extname, join } from 'node:path';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Module } from '../../actors/modules.js';
 import { parseRedisUrl } from '../../config/store/redis-url.js';
 
-const LOG_FILE = 'daemon.log';
+const DAEMON = fileURLToPath(new URL('daemon.js', import.meta.url));
+export const LOG_FILE = 'daemon.log';
+const FULL_LOG_BYTES = 4 * 2 ** 20;
+
+/** Moves a full log's content to `FILE.1`. It copies, since the daemon's output stays tied to the file. */
+export function rotateLog(file: string): void {
+  try {
+    if (statSync(file).size < FULL_LOG_BYTES) return;
+    try {
+      copyFileSync(file, `${file}.1`);
+    } finally {
+      truncateSync(file);
+    }
+  } catch {
+    // A log that has been removed, or a full disk, must not stop the daemon.
+  }
+}
 
 /** `capitan serve` as a process that outlives this one, and logs into the state folder. */
 export class Launch {
@@ -19,11 +35,10 @@ export class Launch {
     this.#log = join(folder, LOG_FILE);
     // Every user can read a command line, and the URL may hold a password.
     const env = { ...process.env, CAPITAN_REDIS: redis && parseRedisUrl(redis).url };
-    const { words, cwd } = program(folder);
-    words.push('serve', '--state-dir', folder, '--modules', ...modules);
+    const words = [DAEMON, 'serve', '--state-dir', folder, '--modules', ...modules];
     const log = openSync(this.#log, 'a', 0o600);
     try {
-      this.#child = spawn(process.execPath, words, { cwd, env, detached: true, stdio: ['ignore', log, log] });
+      this.#child = spawn(process.execPath, words, { cwd: folder, env, detached: true, stdio: ['ignore', log, log] });
     } finally {
       closeSync(log);
     }
@@ -40,18 +55,10 @@ export class Launch {
     if (pid !== this.#child.pid) this.#child.kill();
   }
 
-  /** The log's last line, and where the rest is. */
+  /** Why it has ended: mostly the log's last line, and where the rest is. */
   async lastWords(): Promise<string> {
+    if (this.#child.signalCode) return `it was ended by ${this.#child.signalCode}`;
     const text = (await readFile(this.#log, 'utf8')).trimEnd();
     return `${text.slice(text.lastIndexOf('\n') + 1)} (see ${this.#log})`;
   }
-}
-
-/** The sources need this process's loader, which is found from its working folder. The build needs nothing. */
-function program(folder: string): { words: string[]; cwd?: string } {
-  const extension = extname(import.meta.url);
-  const main = fileURLToPath(new URL(`../cli/main${extension}`, import.meta.url));
-  if (extension === '.js') return { words: [main], cwd: folder };
-  const loaders = process.execArgv.filter((word, at, all) => word.startsWith('--import') || all[at - 1] === '--import');
-  return { words: [...loaders, main] };
 }

@@ -3,8 +3,8 @@ import { connectLocally, type LocalPeer } from '../../actors/local-socket.js';
 import { MODULES, type Module } from '../../actors/modules.js';
 import type { Asking, MethodsOf } from '../../actors/threads/rpc.js';
 import { systemClock, within } from '../../actors/time.js';
-import { messageOf } from '../../config/errors.js';
 import type { Log } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { CONTROL, CONTROL_SOCKET } from '../control/protocol.js';
 import {
   AVMNW_ERROR_FAILED,
@@ -59,8 +59,14 @@ export class Product {
   async ask<Answer>(request: (control: Control, gone: Promise<void>) => Promise<Answer>): Promise<Answer | undefined> {
     const runtime = await this.#connect();
     if (!runtime) return undefined;
-    const answer = Promise.race([request(runtime.ask(CONTROL), runtime.closed), runtime.closed]);
-    return (await within(systemClock, ANSWER_LIMIT, 'the request', answer).finally(() => runtime.close())) ?? undefined;
+    try {
+      return await within(systemClock, ANSWER_LIMIT, 'the request', request(runtime.ask(CONTROL), runtime.closed));
+    } catch (error) {
+      if (runtime.isClosed) return undefined;
+      throw error;
+    } finally {
+      runtime.close();
+    }
   }
 
   /** The handle is boxed, or awaiting this would await it too. */
@@ -140,5 +146,5 @@ async function startModules(control: Control, gone: Promise<void>, modules: Modu
 }
 
 function failed(error: unknown): never {
-  throw new NwError(AVMNW_ERROR_FAILED, messageOf(error));
+  throw new NwError(AVMNW_ERROR_FAILED, errorText(error));
 }

@@ -3,14 +3,16 @@ import type { Application } from '../../actors/capi/application/endpoint.js';
 import type { Capi } from '../../actors/capi/capi.js';
 import { Outbox } from '../../actors/capi/outbox.js';
 import { systemClock, within } from '../../actors/time.js';
-import { type Clock, errorText, type Log } from '../../machines/stage.js';
+import { type Clock, type Log } from '../../machines/stage.js';
 import { framingError, refusal } from '../../wire/capi/codec.js';
 import { carriesPayload, dataResponse } from '../../wire/capi/data.js';
 import { header } from '../../wire/capi/header.js';
 import { CapiError, Info } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import { encodeFrame, FrameReader } from '../../wire/remote-capi/framing.js';
 import { clearPointers, MAX_BLOCK_LENGTH, MAX_CONTROL_LENGTH, shorten } from '../../wire/remote-capi/messages.js';
 import type { Protocol, RequestedLimits } from '../../wire/remote-capi/protocol.js';
+import { mismatchIn, wrongProtocol } from './advice.js';
 import { describeController } from './describe.js';
 
 /** Messages that may wait for busy controllers before the client is no longer read. */
@@ -55,8 +57,11 @@ export class RemoteClient {
   }
 
   async close(): Promise<void> {
-    if (this.registration) this.socket.end();
-    else this.socket.destroy();
+    if (this.registration) {
+      const advice = 'a program on libcapi20 does not reconnect; start it again after Capitan';
+      this.setting.log('warn', 'remote CAPI client cut off', { applId: this.registration.application.id, advice });
+      this.socket.end();
+    } else this.socket.destroy();
     await within(systemClock, FAREWELL, 'closing', this.ended).catch(() => this.socket.destroy());
   }
 
@@ -78,10 +83,12 @@ export class RemoteClient {
     const { socket } = this;
     const { protocol, capi } = this.setting;
     const reader = new FrameReader(protocol.framing);
+    let isUnderstood = false;
     for await (const chunk of socket) {
       for (const frame of reader.push(chunk)) {
         while (socket.writable && this.isBackedUp) await new Promise<void>((resolve) => (this.wake = resolve));
-        if (frame instanceof Error) throw frame;
+        if (frame instanceof Error) throw (isUnderstood ? undefined : wrongProtocol(chunk)) ?? frame;
+        isUnderstood = true;
         if (!socket.writable) break;
         const request = protocol.decodeRequest(frame);
         if (!request) this.put(frame);
@@ -140,6 +147,8 @@ export class RemoteClient {
   private deliver(message: Uint8Array): void {
     const fitting = this.fit(message);
     if (!fitting) return;
+    const mismatch = mismatchIn(fitting);
+    if (mismatch) this.warnOnce('remote CAPI request refused', mismatch);
     header.setApplId(fitting, this.ownApplId);
     this.write(encodeFrame(this.setting.protocol.framing, fitting));
   }

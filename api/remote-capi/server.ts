@@ -2,14 +2,12 @@ import { createServer } from 'node:net';
 import type { Capi } from '../../actors/capi/capi.js';
 import { isLocal, listenOn } from '../../hw/listen.js';
 import type { Log, Stage } from '../../machines/stage.js';
-import { FRITZBOX } from '../../wire/remote-capi/fritzbox.js';
-import { RCAPI } from '../../wire/remote-capi/rcapi.js';
+import { capi20rcLine, PROTOCOLS } from './advice.js';
 import { RemoteClient } from './client.js';
 
 /** Connections to one server. A program has one for its queries, and one for each application. */
 export const MAX_CLIENTS = 256;
 
-const PROTOCOLS = { fritzbox: FRITZBOX, rcapi: RCAPI } as const;
 /** A client may be silent for ever, so only keep-alive probes release the application of a host that has vanished. */
 const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 } as const;
 
@@ -34,7 +32,7 @@ export async function serveRemoteCapi(
     void client.ended.then(() => clients.delete(client));
   });
   await listenOn(server, address, stage.log);
-  stage.log('info', 'serving remote CAPI', { protocol, address });
+  stage.log('info', 'serving remote CAPI', { protocol, address, capi20rc: capi20rcLine(protocol, server.address()) });
   if (!isLocal(server)) {
     stage.log('warn', 'remote CAPI has no login: whoever reaches this address can place calls', { protocol, address });
   }

@@ -3,11 +3,12 @@ import { BLOCK_LENGTH, type CallOutcome, type ClientCall } from '../../actors/ca
 import type { CallDetails } from '../../actors/calls/client.js';
 import type { Clock } from '../../machines/stage.js';
 import { isDtmf } from '../../wire/audio/dtmf.js';
-import { CapiError, Cause, causeOf, describeInfo, isError, Reason } from '../../wire/capi/info.js';
+import { CapiError, Cause, causeOf, describeInfo, Info, isError, Reason } from '../../wire/capi/info.js';
 
 /** After `end()`, the milliseconds of silence from the far end that are taken for the end of its reply. */
 const REPLY_PAUSE = 500;
 
+/** Why and how a `Call` ended. */
 export interface CallEnd {
   /** A CAPI Reason, such as 0x3490 for normal clearing. */
   readonly reason: number;
@@ -22,32 +23,44 @@ export interface CallEnd {
 /**
  * A connected call. Each write of up to 2048 bytes is one frame. `end()` hangs up once everything is sent and the
  * reply has paused; `destroy()` hangs up at once. A call that ends emits `end` and `close`, and never `error`.
- * It also emits `charge` with the units so far and, after `detectDtmf()`, `dtmf` with the digits heard.
  */
-export interface Call extends Duplex, CallDetails {
+export type Call = CallControls & Duplex & CallDetails;
+
+/** It comes before `Duplex`, whose listeners take `any`. */
+interface CallControls {
+  /** The digits heard, after `detectDtmf()`. */
+  on(event: 'dtmf', listener: (digits: string) => void): this;
+  /** The charge units so far. */
+  on(event: 'charge', listener: (units: number) => void): this;
+  once(event: 'dtmf', listener: (digits: string) => void): this;
+  once(event: 'charge', listener: (units: number) => void): this;
   /** Resolves when the call is over, for whatever reason. */
   readonly ended: Promise<CallEnd>;
   /** Hangs up at once, and keeps what has been received readable. */
   hangUp(): Promise<CallEnd>;
-  /** Both need the protocol `transparent`. */
+  /** Resolves once the tones for 1 to 64 of 0-9, *, # and A-D are queued. It needs the protocol `transparent`. */
   sendDtmf(digits: string): Promise<void>;
+  /** From now on, `dtmf` events give the digits heard. It needs the protocol `transparent`. */
   detectDtmf(): Promise<void>;
 }
 
 /** Resolves once the B channel carries data. Rejects with a `CapiError` that names the cause, or the signal's reason. */
 export function connect(call: ClientCall, details: CallDetails, clock: Clock, signal?: AbortSignal): Promise<Call> {
   return new Promise((resolve, reject) => {
-    const stream = Object.assign(
-      new CallStream(call, clock, details.protocol === 'transparent', () => resolve(stream)),
-      details,
-    );
+    const stream = Object.assign(new CallStream(call, clock, details.protocol, () => resolve(stream)), details);
     const abort = (): void => void stream.destroy();
     signal?.addEventListener('abort', abort);
     void stream.ended.then(({ reason }) => {
       signal?.removeEventListener('abort', abort);
-      reject(signal?.aborted ? signal.reason : new CapiError(reason, `call to ${details.calledNumber || 'the peer'}`));
+      reject(signal?.aborted ? signal.reason : failureOf(details, reason));
     });
   });
+}
+
+function failureOf({ calledNumber, protocol }: CallDetails, reason: number): CapiError {
+  const isMismatch = protocol === 'x75' && reason === Reason.LAYER_2;
+  const hint = isMismatch ? ', whose far end may expect another protocol than x75' : '';
+  return new CapiError(reason, `call to ${calledNumber || 'the peer'}${hint}`);
 }
 
 class CallStream extends Duplex {
@@ -61,8 +74,7 @@ class CallStream extends Duplex {
   constructor(
     private readonly call: ClientCall,
     private readonly clock: Clock,
-    /** Audio never pauses, so `end()` does not wait for that. */
-    private readonly isContinuous: boolean,
+    private readonly bProtocol: CallDetails['protocol'],
     onConnected: () => void,
   ) {
     super();
@@ -87,12 +99,14 @@ class CallStream extends Duplex {
   }
 
   async sendDtmf(digits: string): Promise<void> {
-    if (!/^.{1,64}$/.test(digits) || !isDtmf(digits)) throw new RangeError('DTMF is 1 to 64 of 0-9, *, # and A-D');
-    refuseOnError(await this.call.dtmf('send', digits));
+    if (typeof digits !== 'string' || !/^.{1,64}$/.test(digits) || !isDtmf(digits)) {
+      throw new RangeError('DTMF is a string of 1 to 64 of 0-9, *, # and A-D');
+    }
+    this.refuseOnError(await this.call.dtmf('send', digits));
   }
 
   async detectDtmf(): Promise<void> {
-    refuseOnError(await this.call.dtmf('listen'));
+    this.refuseOnError(await this.call.dtmf('listen'));
   }
 
   override _read(): void {
@@ -119,6 +133,13 @@ class CallStream extends Duplex {
     done(error);
   }
 
+  private refuseOnError(info: number): void {
+    if (!isError(info)) return;
+    if (info === Info.WRONG_STATE) throw new CapiError(info, 'DTMF on a call that has been hung up');
+    if (this.bProtocol === 'transparent') throw new CapiError(info, 'DTMF');
+    throw new CapiError(info, `DTMF needs the protocol transparent, as voice calls have, not ${this.bProtocol}`);
+  }
+
   private receive(block: Uint8Array): boolean {
     if (this.writableFinished) this.awaitPause();
     return this.destroyed || this.push(block);
@@ -128,7 +149,8 @@ class CallStream extends Duplex {
     const { waiting, call } = this;
     if (!waiting || !(waiting.isFinal ? call.isDrained : call.queuedBytes === 0)) return;
     this.waiting = undefined;
-    if (waiting.isFinal && this.isContinuous) call.hangUp();
+    // Audio never pauses, so `end()` does not wait for that.
+    if (waiting.isFinal && this.bProtocol === 'transparent') call.hangUp();
     else if (waiting.isFinal) this.awaitPause();
     waiting.done();
   }
@@ -161,8 +183,4 @@ class CallStream extends Duplex {
     if (this.readableFlowing === null) this.destroy();
     else setImmediate(done);
   }
-}
-
-function refuseOnError(info: number): void {
-  if (isError(info)) throw new CapiError(info, 'DTMF');
 }

@@ -3,16 +3,17 @@ import { CallClient, type CallDetails } from '../../actors/calls/client.js';
 import { MAX_CONTROLLERS } from '../../actors/capi/board.js';
 import type { Host } from '../../actors/host.js';
 import { between, checkOptions, oneOf, type Rule, type Rules, SIGNAL } from '../../actors/options.js';
-import { errorText } from '../../machines/stage.js';
 import { B_PROTOCOLS, B2, type BProtocolName } from '../../wire/capi/b-protocol.js';
 import { Cause } from '../../wire/capi/info.js';
 import { isDialable } from '../../wire/capi/party.js';
 import { ALL_SERVICES, Cip, isVoice } from '../../wire/capi/service.js';
+import { errorText } from '../../wire/error-text.js';
 import { type Call, connect } from './call.js';
 
 /** `voice` is any call that carries sound, and `data` is any other. */
 export type Service = 'data' | 'voice';
 
+/** For `runtime.dial`. */
 export interface DialOptions {
   /** By default, the lowest that is running. */
   readonly controller?: number;
@@ -28,6 +29,7 @@ export interface DialOptions {
   readonly signal?: AbortSignal;
 }
 
+/** For `runtime.listen`: which calls to take. */
 export interface ListenOptions {
   /** By default all, those attached later too. */
   readonly controller?: number;
@@ -51,10 +53,13 @@ export interface Offer extends CallDetails {
   ignore(): void;
 }
 
+/** What `runtime.listen` gives. */
 export interface Listener {
+  /** Stops listening. Calls that were answered go on. */
   close(): Promise<void>;
 }
 
+/** If it throws, its call is hung up, or refused with cause 41, temporary failure. */
 export type OfferHandler = (offer: Offer) => unknown;
 
 const DIGITS: Rule = [
@@ -73,6 +78,8 @@ const DIAL_RULES: Rules<DialOptions> = { ...LISTEN_RULES, ...ANSWER_RULES, calli
 /** Calls as streams: one CAPI application on the main thread, shared by all of `dial` and `listen`. */
 export class Calls {
   readonly client: CallClient;
+  /** The controllers would refuse a call too, but only for want of a channel. */
+  isDraining = false;
   private readonly listeners = new Set<ListenOptions & { onOffer: OfferHandler }>();
   private listening: Promise<unknown> = Promise.resolve();
 
@@ -87,6 +94,7 @@ export class Calls {
 
   async dial(options: DialOptions = {}): Promise<Call> {
     checkOptions('dial', options, DIAL_RULES);
+    if (this.isDraining) throw new Error('the runtime is closed to new calls');
     const { capi, stage } = this.host;
     const { controller = capi.controllers()[0], number = '', callingNumber = '', service = 'data', signal } = options;
     if (controller === undefined) throw new Error('no controller is running');
@@ -169,7 +177,8 @@ export class Calls {
     } catch (error) {
       // A caller who gives up is no fault of the handler.
       if (error !== failure) stage.log('error', "a listener's handler threw", { error: errorText(error) });
-      call.hangUp();
+      if (call.isDecided) call.hangUp();
+      else call.reject(Cause.TEMPORARY_FAILURE);
     }
   }
 }

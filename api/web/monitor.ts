@@ -1,5 +1,5 @@
 import type { ControllerStatus } from '../../actors/capi/services.js';
-import type { System } from '../../actors/system.js';
+import type { Status, System } from '../../actors/system.js';
 import { isPlci } from '../../wire/capi/header.js';
 import { VERSION } from '../version.js';
 import { titlesOf } from './forms.js';
@@ -17,16 +17,23 @@ export class Monitor {
     system.router.on('ended', this.remember);
   }
 
+  /** With the other hosts' connections, as `capitan status` has it. */
+  async status(): Promise<Status> {
+    const own = await this.system.status();
+    return this.system.cluster?.widen(own) ?? own;
+  }
+
   async overview(): Promise<Overview> {
     const { config } = this.system;
-    const { workers, controllers, connections, tunnels, budgets } = await this.system.status();
+    const { workers, controllers, connections, tunnels, budgets, hosts = [] } = await this.status();
     return {
       name: config.product.name,
       version: VERSION,
       now: Date.now(),
       workers,
       controllers: controllers.map((controller) => this.viewOf(controller)),
-      connections: connections.slice(-MAX_CONNECTIONS),
+      hosts,
+      connections: connections.toSorted((a, b) => a.startedAt - b.startedAt).slice(-MAX_CONNECTIONS),
       unlisted: Math.max(0, connections.length - MAX_CONNECTIONS),
       tunnels: tunnels.slice(0, MAX_CONNECTIONS),
       unlistedTunnels: Math.max(0, tunnels.length - MAX_CONNECTIONS),

@@ -23,6 +23,8 @@ export interface Overview extends Pick<Status, 'workers' | 'connections' | 'tunn
   /** The server's clock, in milliseconds since 1970. */
   readonly now: number;
   readonly controllers: readonly ControllerView[];
+  /** This one first; none unless it is one of several. Each of `connections` then names its host. */
+  readonly hosts: NonNullable<Status['hosts']>;
   /** So many older connections are left out. */
   readonly unlisted: number;
   readonly unlistedTunnels: number;
@@ -71,7 +73,7 @@ export interface Section {
 export interface Requests {
   overview(input: object): Overview;
   dial(input: { target: string }): Connection;
-  hangUp(input: { id: number }): Connection[];
+  hangUp(input: { id: number; host?: string }): Connection[];
   reauthenticate(input: { peer: string }): void;
   rekey(input: { peer: string }): void;
   dialTunnel(input: { peer: string }): Tunnel;
@@ -101,4 +103,12 @@ export interface Failure {
 export interface LostEvents {
   readonly type: 'capitan.lost';
   readonly count: number;
+}
+
+/** Each carries the token. */
+export interface WebUrls {
+  readonly page: string;
+  /** The WebSocket with every actor's events, in Stately's wire format. */
+  readonly inspector: string;
+  readonly metrics: string;
 }

@@ -5,7 +5,7 @@ import { isRuleType, type ListType, OBJECT_TYPES } from '../../config/schema.js'
 import { Refusal } from './access.js';
 import { edit, raise, save, sectionOf } from './forms.js';
 import type { Monitor } from './monitor.js';
-import type { Input, Output, Requests, Tunnel } from './protocol.js';
+import type { Connection, Input, Output, Requests, Tunnel } from './protocol.js';
 
 /** Answers the request with this name. */
 export type Responder = (name: string, input: unknown) => unknown;
@@ -21,11 +21,21 @@ const id = WHOLE_NUMBER;
 const type = oneOf(OBJECT_TYPES);
 const ruleType = oneOf(OBJECT_TYPES.filter(isRuleType));
 const search: Rule = ['a string', (value) => typeof value === 'string'];
+const host: Rule = [TEXT[0], (value) => value === undefined || TEXT[1](value)];
 
-export function responderFor({ router, tunnels, config, history }: System, monitor: Monitor): Responder {
-  const connected = (peer: string): string => {
-    if (router.connections().some((connection) => connection.peer === peer)) return peer;
-    throw new Refusal(404, `${JSON.stringify(peer)} has no connection`);
+export function responderFor({ router, tunnels, config, history, cluster }: System, monitor: Monitor): Responder {
+  const hangUp = (input: Input<'hangUp'>): Promise<Connection[]> => {
+    if (cluster) return cluster.hangUp(input.id, input.host);
+    if (input.host === undefined) return router.hangUp(input.id);
+    throw new Refusal(404, 'this is not one of several hosts');
+  };
+  const renew = async (request: 'reauthenticate' | 'rekey', peer: string): Promise<void> => {
+    const { connections } = await monitor.status();
+    if (!connections.some((connection) => connection.peer === peer)) {
+      throw new Refusal(404, `${JSON.stringify(peer)} has no connection`);
+    }
+    router[request](peer);
+    await cluster?.relay(request, peer);
   };
   const hangUpTunnels = async ({ kind, name }: Input<'hangUpTunnels'>): Promise<Tunnel[]> => {
     const ended = await tunnels.hangUp(name, kind);
@@ -35,9 +45,9 @@ export function responderFor({ router, tunnels, config, history }: System, monit
   const handlers: Handlers = {
     overview: [{}, () => monitor.overview()],
     dial: [{ target: TEXT }, ({ target }) => router.dial(target)],
-    hangUp: [{ id }, (input) => router.hangUp(input.id)],
-    reauthenticate: [{ peer: TEXT }, ({ peer }) => router.reauthenticate(connected(peer))],
-    rekey: [{ peer: TEXT }, ({ peer }) => router.rekey(connected(peer))],
+    hangUp: [{ id, host }, hangUp],
+    reauthenticate: [{ peer: TEXT }, ({ peer }) => renew('reauthenticate', peer)],
+    rekey: [{ peer: TEXT }, ({ peer }) => renew('rekey', peer)],
     dialTunnel: [{ peer: TEXT }, ({ peer }) => tunnels.dial(peer)],
     hangUpTunnels: [{ kind: oneOf(['peer', 'user']), name: TEXT }, hangUpTunnels],
     calls: [{}, () => history.list()],

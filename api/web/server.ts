@@ -6,14 +6,18 @@ import type { System } from '../../actors/system.js';
 import { parseEndpoint } from '../../config/endpoint.js';
 import { ConfigError } from '../../config/errors.js';
 import { isLocal, listenOn } from '../../hw/listen.js';
-import { errorText } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import { Access, Refusal, urlOf } from './access.js';
 import { type Content, loadPage } from './files.js';
 import { Monitor } from './monitor.js';
-import type { Failure } from './protocol.js';
+import type { Failure, WebUrls } from './protocol.js';
 import { responderFor } from './requests.js';
 import { Viewers } from './viewers.js';
-import type { WebServer } from './web.js';
+
+export interface WebServer {
+  readonly urls: WebUrls;
+  close(): Promise<void>;
+}
 
 export const MAX_BODY = 64 * 1024;
 const MAX_CONNECTIONS = 256;
@@ -26,6 +30,8 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
   'cross-origin-resource-policy': 'same-origin',
 };
+/** RFC 9110 requires them with these statuses. */
+const DUE_HEADERS: Record<number, object> = { 401: { 'www-authenticate': 'Bearer' }, 405: { allow: 'POST' } };
 
 /** Serves the admin page, the actors' stream and the metrics. */
 export async function serveWeb(
@@ -63,7 +69,7 @@ export async function serveWeb(
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
     const send = (status: number, { type, body }: Content): void => {
       const headers = { ...HEADERS, 'content-security-policy': policy, 'content-type': `${type}; charset=utf-8` };
-      response.writeHead(status, status === 401 ? { ...headers, 'www-authenticate': 'Bearer' } : headers).end(body);
+      response.writeHead(status, { ...headers, ...DUE_HEADERS[status] }).end(body);
     };
     route(request).then(
       (content) => send(200, content),

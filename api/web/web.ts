@@ -1,18 +1,7 @@
 import type { Rule } from '../../actors/options.js';
 import type { System } from '../../actors/system.js';
-
-/** Each carries the token. */
-export interface WebUrls {
-  readonly page: string;
-  /** The WebSocket with every actor's events, in Stately's wire format. */
-  readonly inspector: string;
-  readonly metrics: string;
-}
-
-export interface WebServer {
-  readonly urls: WebUrls;
-  close(): Promise<void>;
-}
+import type { WebUrls } from './protocol.js';
+import type { WebServer } from './server.js';
 
 export const TOKEN: Rule = [
   '16 to 128 letters, digits, - and _',

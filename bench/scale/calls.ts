@@ -64,14 +64,13 @@ async function secureRate(): Promise<number> {
 
 async function effortOf({ system, place }: Network): Promise<Effort> {
   let [actors, events] = [0, 0];
-  system.host.stage.onStart = (root) => {
-    root.system.inspect((seen) => {
-      if (seen.type !== '@xstate.event') return;
-      if (seen.event.type === 'xstate.init') actors++;
-      else events++;
-    });
-  };
+  const inspection = system.host.stage.inspect((seen) => {
+    if (seen.type !== '@xstate.event') return;
+    if (seen.event.type === 'xstate.init') actors++;
+    else events++;
+  });
   await place(COUNTED_CALLS);
+  inspection.unsubscribe();
   return { actors: Math.round(actors / COUNTED_CALLS), events: Math.round(events / COUNTED_CALLS) };
 }
 

@@ -1,5 +1,5 @@
 // A controller's attributes, with those of each built-in driver.
-import { attribute, budgets, DAY, type Own, off, required } from './attributes.js';
+import { attribute, budgets, DAY, type Definition, type Own, off, required } from './attributes.js';
 import {
   address,
   boolean,
@@ -14,7 +14,7 @@ import {
   text,
 } from './values.js';
 
-export const controller = {
+const controller = {
   number: attribute(200, integer(1, 127), 'Its CAPI controller number.', { ...required, nwName: 'CAPI20Controller' }),
   hostName: attribute(4000, hostName, 'The host that has it. Unset, every host does that has no other of this number.'),
   driver: attribute(201, driverName, 'A built-in driver, or one that the program has added.', {
@@ -90,3 +90,12 @@ export const controller = {
   baudRate: attribute(243, integer(300, 4_000_000), 'Terminal adapter: the speed of its port.', { default: 115_200 }),
   ...budgets,
 };
+
+export const controllers = {
+  code: 2,
+  nwName: 'Controller',
+  about: 'An ISDN card or line.',
+  key: ['number'],
+  scope: 'hostName',
+  attributes: controller,
+} satisfies Definition;

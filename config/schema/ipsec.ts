@@ -1,13 +1,7 @@
 // IPsec's object types, with codes from 20, and attributes, with codes from 2000.
-import type { Definition, Values } from '../schema.js';
-import { attribute } from './attributes.js';
+import { attribute, type Conflict, DAY, type Definition, name, off, type Values } from './attributes.js';
 import { boolean, host, integer, longText, nameOf, oneOf, route, secret, text } from './values.js';
 
-type Conflict = ReturnType<NonNullable<Definition['conflict']>>;
-
-const DAY = 86_400;
-const off = { default: false } as const;
-const name = attribute(2, text, 'Its name.', { required: true });
 const peer = attribute(2030, nameOf('ipsecPeers'), 'The IPsec peer that it belongs to.', {
   required: true,
   nwName: 'IPSecPeer',
@@ -98,7 +92,7 @@ export const ipsecDefinitions = {
   },
 } satisfies Record<string, Definition>;
 
-function peerConflict(values: Values): Conflict {
+function peerConflict(values: Values): Conflict | undefined {
   const { role = 'gateway' } = values;
   if (role !== 'gateway' && !values.host)
     return ['host', `a host name or an IP address, since a ${role as string} dials`];
@@ -112,7 +106,7 @@ function peerConflict(values: Values): Conflict {
   return isPermanent && role === 'gateway' ? ['activeMode', 'manual, since a gateway does not dial'] : undefined;
 }
 
-function policyConflict({ localNetwork: local, remoteNetwork: remote }: Values): Conflict {
+function policyConflict({ localNetwork: local, remoteNetwork: remote }: Values): Conflict | undefined {
   return typeof local === 'string' && typeof remote === 'string' && local.includes(':') !== remote.includes(':')
     ? ['remoteNetwork', 'a network of the same IP version as localNetwork']
     : undefined;

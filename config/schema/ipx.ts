@@ -1,7 +1,6 @@
 // IPX's object types, with codes from 30, and attributes, with codes from 3000.
 import { parseEndpoint } from '../endpoint.js';
-import type { Definition, Values } from '../schema.js';
-import { attribute } from './attributes.js';
+import { attribute, type Conflict, type Definition, name, required, type Values } from './attributes.js';
 import { boolean, endpoint, integer, interfaceName, nameOf, oneOf, text, type ValueType } from './values.js';
 
 /** IPX numbers are customarily hexadecimal, so `0010` is refused rather than taken for ten. */
@@ -23,7 +22,7 @@ const nodeNumber: ValueType<string> = {
   ...text,
   expected: 'a node number of 12 hexadecimal digits, such as 00:00:00:00:00:01',
   read(input) {
-    const digits = typeof input === 'string' ? input.trim().replace(/[:.-]/g, '').toLowerCase() : '';
+    const digits = (text.read(input) ?? '').trim().replace(/[:.-]/g, '').toLowerCase();
     return /^[\da-f]{12}$/.test(digits) ? digits.replace(/..(?!$)/g, '$&:') : undefined;
   },
 };
@@ -40,9 +39,6 @@ const LAST_NETWORK = 0xffff_fffd;
 const networkNumber = hexNumber(1, LAST_NETWORK);
 const serviceType = hexNumber(1, 0xfffe);
 const filterAction = oneOf('FilterAction', { accept: 0, drop: 1 });
-
-const required = { required: true } as const;
-const name = attribute(2, text, 'Its name.', required);
 
 export const ipxProduct = {
   ipxNetwork: attribute(3000, networkNumber, 'The IPX network of those who dial in.', { nwName: 'IPXNetwork' }),
@@ -150,7 +146,7 @@ export const ipxDefinitions = {
   },
 } satisfies Record<string, Definition>;
 
-function lanConflict({ listen, interface: device }: Values): [attribute: string, expected: string] | undefined {
+function lanConflict({ listen, interface: device }: Values): Conflict | undefined {
   if (!listen === !device) return ['listen', 'either listen or interface'];
   const isPath = typeof listen === 'string' && 'path' in (parseEndpoint(listen) ?? {});
   return isPath ? ['listen', 'a UDP port, not a path'] : undefined;

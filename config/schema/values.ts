@@ -80,8 +80,8 @@ export const paragraph: ValueType<string> = freeText(
 export const longText: ValueType<string> = {
   nwType: 'Text',
   expected: 'one line of printable text, up to 1024 characters',
-  jsonSchema: { type: 'string', maxLength: 1024 },
-  read: (input) => (typeof input === 'string' && /^[^\p{Cc}\p{Cs}]{1,1024}$/u.test(input) ? input : undefined),
+  jsonSchema: { type: ['string', 'number'], maxLength: 1024 },
+  read: (input) => (isScalar(input) ? /^[^\p{Cc}\p{Cs}]{1,1024}$/u.exec(String(input))?.[0] : undefined),
 };
 export const secret: ValueType<string> = { ...text, secret: true };
 

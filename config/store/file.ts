@@ -86,15 +86,19 @@ export class FileStore implements Store {
       const expected = Buffer.from(`{"format":${FORMAT},"head":{"stamp":"${known.stamp}"`);
       const { buffer } = await file.read({ buffer: Buffer.alloc(expected.length), position: 0 });
       if (buffer.equals(expected)) return undefined;
-      const data: unknown = JSON.parse(await file.readFile('utf8'));
-      const { format, head, objects } = isMap(data) ? data : {};
-      checkFormat(format);
-      if (!Array.isArray(objects)) throw new SyntaxError();
-      return { head: decodeHead(head), objects: objects.map(decodeObject) };
+      return decodeStoreFile(await file.readFile('utf8'));
     } finally {
       await file.close();
     }
   }
+}
+
+export function decodeStoreFile(text: string): Update {
+  const data: unknown = JSON.parse(text);
+  const { format, head, objects } = isMap(data) ? data : {};
+  checkFormat(format);
+  if (!Array.isArray(objects)) throw new SyntaxError();
+  return { head: decodeHead(head), objects: objects.map(decodeObject) };
 }
 
 /** A crash at any point leaves the old file or the new one. Only one writer at a time may use a `temporary`. */

@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { resolve } from 'node:path';
-import type { ConnectionOptions } from 'node:tls';
+import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { RedisOptions } from 'ioredis';
+import { errorText } from '../../wire/error-text.js';
 import { parseEndpoint } from '../endpoint.js';
-import { ConfigError, messageOf } from '../errors.js';
+import { ConfigError } from '../errors.js';
 
 export interface RedisAddress {
   /** The URL without its credentials. */
@@ -49,7 +51,12 @@ export function parseRedisUrl(url: string): RedisAddress {
     options.sentinelPassword = parameters.get('sentinelPassword') ?? undefined;
     options.sentinelTLS = tls;
     options.enableTLSForSentinelMode = tls !== undefined;
-  } else Object.assign(options, server(hosts, 6379));
+  } else {
+    const { host, port } = server(hosts, 6379);
+    Object.assign(options, { host, port });
+    // Node sends no server name unless it is told one, and hosted services choose the database by it.
+    if (tls && !isIP(host)) tls.servername ??= host;
+  }
 
   database ||= parameters.get('db') ?? '0';
   if (!/^\d{1,5}$/.test(database)) throw refusal('expected a number for the database');
@@ -78,16 +85,30 @@ function tlsOptions(secure: boolean, parameters: URLSearchParams): ConnectionOpt
   const files = TLS_FILES.filter((name) => parameters.has(name));
   if (!secure && files.length > 0) throw refusal(`${files.join(' and ')} can be used only with rediss://`);
   if (!secure) return undefined;
+  if (parameters.has('cert') !== parameters.has('key')) throw refusal('expected both cert and key, or neither');
   const contents = files.map((name) => {
     const file = resolve(parameters.get(name) ?? '');
     parameters.set(name, file);
-    try {
-      return [name, readFileSync(file)];
-    } catch (error) {
-      throw refusal(`${name}: ${messageOf(error)}`);
-    }
+    return [name, readPem(name, file)];
   });
-  return { ...Object.fromEntries(contents), servername: parameters.get('servername') ?? undefined };
+  const pems: ConnectionOptions = Object.fromEntries(contents);
+  try {
+    createSecureContext(pems);
+  } catch (error) {
+    throw refusal(`expected cert with its own key, which has no passphrase (${errorText(error)})`);
+  }
+  return { ...pems, servername: parameters.get('servername') ?? undefined };
+}
+
+/** Node passes over a `ca` that is no PEM, and then blames the server's certificate. */
+function readPem(parameter: string, file: string): Buffer {
+  try {
+    const bytes = readFileSync(file);
+    if (!bytes.includes('-----BEGIN ')) throw new Error('expected a file in PEM');
+    return bytes;
+  } catch (error) {
+    throw refusal(`${parameter}: ${errorText(error)}`);
+  }
 }
 
 function withQuery(start: string, parameters: URLSearchParams): string {

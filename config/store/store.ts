@@ -1,6 +1,7 @@
 // The contract between the database and the places that keep it.
 import { randomUUID } from 'node:crypto';
-import { ConfigError, messageOf } from '../errors.js';
+import { errorText } from '../../wire/error-text.js';
+import { ConfigError } from '../errors.js';
 import { applyPatch, readPatch } from '../schema/objects.js';
 import { isMap } from '../schema/values.js';
 import { isObjectType, type ObjectType, type Values } from '../schema.js';
@@ -89,7 +90,7 @@ export async function atStore<T>(location: string, operation: () => Promise<T>):
     return await operation();
   } catch (error) {
     // JSON.parse quotes the text around a fault, and that may be a password.
-    const problem = error instanceof SyntaxError ? 'the stored data is damaged' : messageOf(error);
+    const problem = error instanceof SyntaxError ? 'the stored data is damaged' : errorText(error);
     throw new ConfigError('store', `${location}: ${problem}`);
   }
 }
@@ -116,6 +117,6 @@ export function decodeObject(data: unknown): StoredObject {
     const values = applyPatch(type, {}, readPatch(type, data.values));
     return typeof position === 'number' ? { id, type, position, values } : { id, type, values };
   } catch (error) {
-    throw new Error(`object ${id} is damaged, or was written by a newer release (${messageOf(error)})`);
+    throw new Error(`object ${id} is damaged, or was written by a newer release (${errorText(error)})`);
   }
 }

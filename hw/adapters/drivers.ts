@@ -32,15 +32,17 @@ export const serialDriver = driver('serial', (card, device) => ({
 }));
 
 function driver(name: string, describe: (card: Card, device: string) => Omit<Adapter, 'device'>): LineDriver {
+  const adapterOf = (card: Card): Adapter => {
+    const { device } = card;
+    if (!device) throw new Error(`the ${name} driver needs \`device\`; \`capitan devices\` lists them`);
+    return { device, ...describe(card, device) };
+  };
   return {
     kind: 'line',
     name,
     revision: '1',
-    addCard(card, port) {
-      const { device } = card;
-      if (!device) throw new Error(`the ${name} driver needs \`device\`; \`capitan devices\` lists them`);
-      return openAdapter({ device, ...describe(card, device) }, card, port);
-    },
+    check: adapterOf,
+    addCard: (card, port) => openAdapter(adapterOf(card), card, port),
   };
 }
 

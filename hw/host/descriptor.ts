@@ -23,7 +23,7 @@ interface Koffi {
 }
 
 export interface Descriptor {
-  /** False if the kernel has no room for it now. A packet that it refuses for good counts as lost on the way. */
+  /** False if the kernel has no room for it. One that it refuses for good is lost, unless `reportsRefusals`. */
   write(packet: Uint8Array): boolean;
   close(): void;
 }
@@ -66,16 +66,31 @@ export class Libc {
     }
   }
 
-  /** Takes over a non-blocking descriptor, and reads it on this thread's event loop until it fails or is closed. */
-  watch(fd: number, onPacket: (packet: Uint8Array) => void, onLost: () => void): Descriptor {
+  /** Takes over a non-blocking descriptor, and reads it on this thread's event loop. `onLost` is called once at most. */
+  watch(
+    fd: number,
+    onPacket: (packet: Uint8Array) => void,
+    onLost: () => void,
+    { reportsRefusals = false } = {},
+  ): Descriptor {
     const read = this.declare('long read(int, void *, size_t)');
     const buffer = new Uint8Array(LONGEST_PACKET);
     let isOpen = true;
+    let isReading = true;
+    const stopReading = (): void => {
+      if (isReading) poll.close();
+      isReading = false;
+    };
+    const lose = (): void => {
+      stopReading();
+      onLost();
+    };
     const poll = this.koffi.node.poll(fd, { readable: true }, (status) => {
-      if (status < 0) return onLost();
-      for (let count = 0; count < READS_PER_TURN && isOpen; count++) {
+      if (status < 0) return lose();
+      for (let count = 0; count < READS_PER_TURN && isReading; count++) {
         const length = read(fd, buffer, buffer.length);
-        if (length <= 0) return this.koffi.errno() === constants.errno.EAGAIN ? undefined : onLost();
+        if (length < 0 && this.koffi.errno() === constants.errno.EAGAIN) return;
+        if (length <= 0) return lose();
         const packet = allocate(length);
         packet.set(buffer.subarray(0, length));
         onPacket(packet);
@@ -83,19 +98,20 @@ export class Libc {
     });
     return {
       write(packet) {
+        // Its number may be another file's by now.
+        if (!isOpen) return !reportsRefusals;
         try {
-          if (isOpen) writeSync(fd, packet);
+          writeSync(fd, packet);
           return true;
         } catch (error) {
           const { code } = error as NodeJS.ErrnoException;
-          return code !== 'EAGAIN' && code !== 'ENOBUFS';
+          return !reportsRefusals && code !== 'EAGAIN' && code !== 'ENOBUFS';
         }
       },
       close() {
-        if (!isOpen) return;
+        stopReading();
+        if (isOpen) closeSync(fd);
         isOpen = false;
-        poll.close();
-        closeSync(fd);
       },
     };
   }

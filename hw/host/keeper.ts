@@ -1,6 +1,6 @@
 import { type Actor, waitFor } from 'xstate';
 import { type KeeperDuties, keeperMachine, type Resource } from '../../machines/lines/keeper.js';
-import { errorText } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { PortBasics } from '../driver.js';
 
 /** Keeps a controller ready while its resource is there, and looks for it every second while it is not. */

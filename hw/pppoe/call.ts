@@ -64,6 +64,11 @@ export class PppoeCall implements LineCall, CallDuties {
     this.follow({ type: 'PADO' });
   }
 
+  confirmed(session: number): void {
+    this.session = session;
+    this.follow({ type: 'PADS' });
+  }
+
   receive(payload: Uint8Array): void {
     const frame = allocate(ADDRESS_SIZE + payload.length);
     setU16be(frame, 0, ADDRESS_AND_CONTROL);

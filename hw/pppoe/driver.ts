@@ -36,15 +36,20 @@ export const pppoeDriver: LineDriver = {
   kind: 'line',
   name: 'pppoe',
   revision: '1',
-  async addCard(card, port) {
-    if (!card.ethernetInterface) {
-      throw new Error('the pppoe driver, which is the default for number 17 and for ADSL, needs `ethernetInterface`');
-    }
-    const line = new PppoeLine(card, port, ethernetOn(card.ethernetInterface));
-    await line.keeper.start(line);
-    return line;
-  },
+  check: interfaceOf,
+  addCard: async (card, port) => openPppoeLine(card, port, ethernetOn(interfaceOf(card))),
 };
+
+function interfaceOf({ ethernetInterface }: Card): string {
+  if (ethernetInterface) return ethernetInterface;
+  throw new Error('the pppoe driver, which is the default for number 17 and for ADSL, needs `ethernetInterface`');
+}
+
+export async function openPppoeLine(card: Card, port: LinePort, openEthernet: OpenEthernet): Promise<Line> {
+  const line = new PppoeLine(card, port, openEthernet);
+  await line.keeper.start(line);
+  return line;
+}
 
 /** Both parts name a session, because each concentrator numbers its own (section 4). */
 const keyOf = (peer: string, session: number): string => `${peer}/${session}`;
@@ -168,7 +173,11 @@ class PppoeLine implements Line, CallHost, Resource {
   }
 
   private logError(level: 'debug' | 'warn', message: string, source: string, tags: Tags): void {
-    const because = asBuffer(errorIn(tags) ?? EMPTY).toString('utf8', 0, MAX_QUOTED) || undefined;
+    // A text may end in a NUL, and what begins with one is no text (appendix A).
+    const because =
+      asBuffer(errorIn(tags) ?? EMPTY)
+        .toString('utf8', 0, MAX_QUOTED)
+        .split('\0')[0] || undefined;
     this.stage.log(level, message, { controller: this.port.number, peer: formatMac(source), because });
   }
 
@@ -190,17 +199,15 @@ class PppoeLine implements Line, CallHost, Resource {
 
   private confirmed({ source, session }: Packet, tags: Tags): void {
     const call = this.callerWith(tags);
-    if (!call?.awaits('PADS', source)) {
-      // The call was given up, or its repeated request was granted twice.
-      const isOurs = isSame(tags.hostUniq?.subarray(0, this.mark.length), this.mark);
-      if (isOurs && session !== 0 && !this.sessions.has(keyOf(source, session)))
-        this.send(source, Code.PADT, session, EMPTY);
-    } else if (session === 0) {
+    if (call?.awaits('PADS', source)) {
+      if (session !== 0 && !errorIn(tags)) return call.confirmed(session);
       this.logError('warn', 'PPPoE session refused', source, tags);
       call.follow({ type: 'ENDED', cause: tags.serviceError ? Cause.UNALLOCATED_NUMBER : Cause.CALL_REJECTED });
-    } else {
-      call.session = session;
-      call.follow({ type: 'PADS' });
+    }
+    // Nobody wants this session: it came with an error, its call was given up, or a request was granted twice.
+    const isOurs = isSame(tags.hostUniq?.subarray(0, this.mark.length), this.mark);
+    if (isOurs && session !== 0 && !this.sessions.has(keyOf(source, session))) {
+      this.send(source, Code.PADT, session, EMPTY);
     }
   }
 

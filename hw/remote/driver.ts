@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { parseEndpoint } from '../../config/endpoint.js';
+import { type Endpoint, parseEndpoint } from '../../config/endpoint.js';
 import type { Card } from '../../config/schema.js';
 import type { Reports, Resource } from '../../machines/lines/keeper.js';
 import { refusal } from '../../wire/capi/codec.js';
@@ -24,11 +24,10 @@ export const remoteDriver: CapiDriver = {
   kind: 'capi',
   name: 'remote',
   revision: '1',
+  check: serverOf,
   async addCard(card, port) {
-    const endpoint = parseEndpoint(card.peer ?? '');
-    if (!endpoint) throw new Error("the remote driver needs `peer`, the server's address");
     const device = new RemoteDevice(card, port, {
-      endpoint,
+      endpoint: serverOf(card),
       protocol: PROTOCOLS[card.remoteProtocol],
       clock: port.stage.clock,
     });
@@ -36,6 +35,12 @@ export const remoteDriver: CapiDriver = {
     return device;
   },
 };
+
+function serverOf({ peer = '' }: Card): Endpoint {
+  const endpoint = parseEndpoint(peer);
+  if (!endpoint) throw new Error("the remote driver needs `peer`, the server's address");
+  return endpoint;
+}
 
 class RemoteDevice implements Device, Resource, ApplicationHost {
   readonly keeper: Keeper;

@@ -1,8 +1,9 @@
+import { Fifo } from '../../machines/fifo.js';
 import type { Stage } from '../../machines/stage.js';
 import { type X75Host, X75Link } from '../../machines/x75/link.js';
 import { hex } from '../../wire/bytes.js';
-import { dataConfirmation, dataFlags, dataHandle, dataPayload } from '../../wire/capi/data.js';
-import { controllerOf, header } from '../../wire/capi/header.js';
+import { dataFlags, dataHandle, dataPayload } from '../../wire/capi/data.js';
+import { controllerOf } from '../../wire/capi/header.js';
 import { Info, Reason, Reject } from '../../wire/capi/info.js';
 import type { Message } from '../../wire/capi/table.js';
 import { MAX_INFORMATION } from '../../wire/lapb.js';
@@ -22,7 +23,7 @@ export class BChannel implements X75Host {
   ncci: number | undefined;
   private readonly layer2: Layer2;
   private readonly window: ReceiveWindow;
-  private readonly unconfirmed: Uint8Array[] = [];
+  private readonly unconfirmed = new Fifo<Uint8Array>();
   private hasDropped = false;
 
   constructor(
@@ -66,9 +67,9 @@ export class BChannel implements X75Host {
   dataRequest(request: Uint8Array): void {
     const block = dataPayload(request);
     const longest = Math.min(this.subscriber.limits.maxBlockLength, this.line.maxFrame, MAX_INFORMATION);
-    if (block.length === 0 || block.length > longest) return this.confirmData(request, Info.DATA_LENGTH);
-    if (dataFlags(request) & RESERVED_FLAGS) return this.confirmData(request, Info.FLAGS_UNSUPPORTED);
-    if (!this.stack.x75 && this.line.room === 0) return this.confirmData(request, Info.QUEUE_FULL);
+    if (block.length === 0 || block.length > longest) return this.subscriber.confirmData(request, Info.DATA_LENGTH);
+    if (dataFlags(request) & RESERVED_FLAGS) return this.subscriber.confirmData(request, Info.FLAGS_UNSUPPORTED);
+    if (!this.stack.x75 && this.line.room === 0) return this.subscriber.confirmData(request, Info.QUEUE_FULL);
     this.unconfirmed.push(request);
     this.layer2.send(block);
   }
@@ -115,7 +116,9 @@ export class BChannel implements X75Host {
   wasReset(): void {
     if (!this.ncci) return;
     this.line.disown();
-    for (const request of this.unconfirmed.splice(0)) this.confirmData(request, Info.WRONG_STATE);
+    for (let request = this.unconfirmed.shift(); request; request = this.unconfirmed.shift()) {
+      this.subscriber.confirmData(request, Info.WRONG_STATE);
+    }
     this.subscriber.indicate('RESET_B3_IND', this.ncci);
   }
 
@@ -136,7 +139,7 @@ export class BChannel implements X75Host {
   acknowledged(count: number): void {
     for (let left = count; left > 0; left--) {
       const request = this.unconfirmed.shift();
-      if (request) this.confirmData(request, dataFlags(request) === 0 ? Info.OK : Info.FLAGS_IGNORED);
+      if (request) this.subscriber.confirmData(request, dataFlags(request) === 0 ? Info.OK : Info.FLAGS_IGNORED);
     }
   }
 
@@ -150,17 +153,12 @@ export class BChannel implements X75Host {
   private end(Reason_B3: number): void {
     const { ncci } = this;
     this.ncci = undefined;
-    this.unconfirmed.length = 0;
+    this.unconfirmed.clear();
     this.line.disown();
     this.window.shut();
     if (!ncci) return;
     this.subscriber.connections--;
     this.subscriber.indicate('DISCONNECT_B3_IND', ncci, { Reason_B3 });
-  }
-
-  private confirmData(request: Uint8Array, info: number): void {
-    const { id, deliver } = this.subscriber;
-    deliver(dataConfirmation(id, header.messageNumber(request), header.address(request), dataHandle(request), info));
   }
 
   /** No handshake and no numbering: every request succeeds at once, and a block is a frame. */

@@ -1,5 +1,5 @@
 import type { Card } from '../../config/schema.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
 import { hex } from '../../wire/bytes.js';
 import { B1 } from '../../wire/capi/b-protocol.js';
 import { decodeMessage, refusal } from '../../wire/capi/codec.js';
@@ -8,6 +8,7 @@ import { header, isNcci, plciOf } from '../../wire/capi/header.js';
 import { Cause, Info } from '../../wire/capi/info.js';
 import { ProfileOption } from '../../wire/capi/profile.js';
 import { type CapiMessage, Command, type Message, Subcommand } from '../../wire/capi/table.js';
+import { errorText } from '../../wire/error-text.js';
 import type { ApplicationLimits, ControllerPort, Device, Identity } from '../driver.js';
 import type { CallEvents, CallSetup, Line, LineCall, LineDriver } from '../line.js';
 import { chooseStack, type ProtocolMasks, supportedOn } from './b-protocol.js';

@@ -30,7 +30,8 @@ export function setupFrom(request: Message<'CONNECT_REQ'>, stack: ProtocolStack)
   const BC = given(request.BC) ?? given(bearer?.BC);
   if (!bearer || !BC) return Info.CIP_UNKNOWN;
   return {
-    ...dialled,
+    called: dialled.called,
+    isComplete: dialled.isComplete,
     calling,
     BC,
     HLC: given(request.HLC) ?? bearer.HLC,

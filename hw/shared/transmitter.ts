@@ -1,3 +1,4 @@
+import { Fifo } from '../../machines/fifo.js';
 import type { KeyPresses, LineCall } from '../line.js';
 
 /** Frames that a driver may hold for one call: data, X.75's repetitions and tones together. */
@@ -7,7 +8,7 @@ const OUTSTANDING_LIMIT = 64;
 export class Transmitter {
   /** Absent until the driver has returned it, and after the call's end. */
   call: LineCall | undefined;
-  private readonly outstanding: ((() => void) | undefined)[] = [];
+  private readonly outstanding = new Fifo<(() => void) | undefined>();
 
   constructor(readonly maxFrame: number) {}
 
@@ -25,7 +26,7 @@ export class Transmitter {
     if (this.room === 0) return false;
     this.outstanding.push(undefined);
     if (this.call?.sendKeys?.(presses)) return true;
-    this.outstanding.pop();
+    this.outstanding.dropLast();
     return false;
   }
 
@@ -35,7 +36,10 @@ export class Transmitter {
 
   /** The frames still go out, but nobody waits for them. */
   disown(): void {
-    this.outstanding.fill(undefined);
+    for (let left = this.outstanding.length; left > 0; left--) {
+      this.outstanding.shift();
+      this.outstanding.push(undefined);
+    }
   }
 
   consumed(count: number): void {

@@ -2,8 +2,9 @@ import { randomInt } from 'node:crypto';
 import type { Actor } from 'xstate';
 import type { Card } from '../../config/schema.js';
 import { type CallEvent, callMachine, type Party } from '../../machines/lines/sip-call.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import { causeIn, reasonHeader, statusFor } from '../../wire/sip/causes.js';
 import { type Content, type Header, headerOf, headersOf, type SipResponse } from '../../wire/sip/message.js';
 import type { Agreement, Negotiation } from '../../wire/sip/negotiation.js';
@@ -18,6 +19,8 @@ export const ALLOW: Header = ['Allow', 'INVITE, ACK, CANCEL, BYE, OPTIONS'];
 export const SDP = 'application/sdp';
 /** The answers to one forked INVITE that are acknowledged. */
 const MAX_FORKS = 16;
+/** Absent, busy, cancelled and declined: nothing is wrong with the set-up. */
+const ORDINARY_REFUSALS = [480, 486, 487, 600, 603];
 
 /** A controller, as its calls see it. */
 export interface Trunk {
@@ -132,7 +135,8 @@ export class SipCall implements LineCall, Party {
       incoming.respond(200, { headers: [ALLOW] });
       if (request.method === 'BYE') this.raise({ type: 'BYE', cause: causeIn(request) });
     } else if (this.awaitsAck || !this.actor?.getSnapshot().matches('connected')) {
-      incoming.respond(500, { headers: [['Retry-After', '1']] });
+      // Section 14.2 wants it random, so that two sides do not collide again.
+      incoming.respond(500, { headers: [['Retry-After', String(randomInt(11))]] });
     } else if (this.takeOffer(incoming)) {
       this.dialog.retarget(envelope.source, request);
       this.acceptInvite(incoming);
@@ -167,11 +171,11 @@ export class SipCall implements LineCall, Party {
   invite(): void {
     const { dialog, beginning } = this;
     this.withdraw = dialog.request('INVITE', this.description('headers' in beginning ? beginning.headers : []), {
-      failure: (cause) => this.raise({ type: 'REFUSED', cause }),
+      failure: (cause) => this.refused(cause),
       response: (response) => {
         if (response.status < 200) this.proceed(response);
         else if (response.status < 300) this.answered(dialog.confirmedBy(response), response);
-        else this.raise({ type: 'REFUSED', cause: causeIn(response) });
+        else this.refused(causeIn(response), response);
       },
     });
   }
@@ -227,6 +231,15 @@ export class SipCall implements LineCall, Party {
   release(): void {
     this.media.close();
     this.trunk.leave(this);
+  }
+
+  /** Many responses share a cause, and a silent peer looks like a silent subscriber, so the log tells them apart. */
+  private refused(cause: number, response?: SipResponse): void {
+    const { stage, card } = this.trunk;
+    const why = response ? `the peer answered ${response.status} ${response.phrase}` : 'the peer does not answer';
+    const level = response && ORDINARY_REFUSALS.includes(response.status) ? 'debug' : 'warn';
+    stage.log(level, 'a SIP call failed', { controller: card.number, peer: card.peer, why });
+    this.raise({ type: 'REFUSED', cause });
   }
 
   private proceed(response: SipResponse): void {

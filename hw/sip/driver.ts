@@ -4,10 +4,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Actor } from 'xstate';
 import type { Card } from '../../config/schema.js';
 import { registrationMachine } from '../../machines/lines/sip-registration.js';
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
+import { errorText } from '../../wire/error-text.js';
 import { type Header, listOf, type SipMessage } from '../../wire/sip/message.js';
 import { type Bearer, bearerIn, Negotiation } from '../../wire/sip/negotiation.js';
+import { isUnspecified } from '../../wire/sip/sdp.js';
 import type { CallEvents, CallSetup, Framing, Line, LineCall, LineDriver, LinePort } from '../line.js';
 import { ALLOW, SDP, SipCall, sdpIn, type Trunk } from './call.js';
 import { MAX_FRAME } from './media/media.js';
@@ -27,14 +29,19 @@ const ACCEPT: Header = ['Accept', SDP];
 const KEEP_ALIVE = Buffer.from('\r\n\r\n');
 
 /** An ISDN line as SIP and RTP: data calls in CLEARMODE, voice in G.711. */
-export const sipDriver: LineDriver = { kind: 'line', name: 'sip', revision: '1', addCard: openSipLine };
+export const sipDriver: LineDriver = {
+  kind: 'line',
+  name: 'sip',
+  revision: '1',
+  check: settingsOf,
+  addCard: openSipLine,
+};
 
 async function openSipLine(card: Card, port: LinePort): Promise<Line> {
   const settings = settingsOf(card);
   const [host] = await addressesOf(settings.listen.host, 0);
   const peer = new Peer(port.stage, settings.peer, await addressesOf(settings.peer.host, isIP(host)));
-  const isWildcard = /^[0.:]+$/.test(host);
-  const advertised = settings.publicAddress ?? (isWildcard ? await addressTowards(peer.current) : host);
+  const advertised = settings.publicAddress ?? (isUnspecified(host) ? await addressTowards(peer.current) : host);
   let line: SipLine | undefined;
   const transport = await (settings.protocol === 'tcp' ? openTcp : openUdp)(
     { host, port: settings.listen.port },
@@ -182,10 +189,12 @@ class SipLine implements Line, Trunk {
     this.calls.delete(call);
   }
 
+  /** The checks of RFC 3261 section 8.2, in its order. */
   private serve(incoming: Incoming): void {
     const { request, envelope } = incoming;
     const required = listOf(request, 'Require');
     if (!ALLOW[1].split(', ').includes(request.method)) return incoming.respond(405, { headers: [ALLOW] });
+    if (!/^(sip|tel):/i.test(request.uri)) return incoming.respond(416);
     if (required.length > 0) return incoming.respond(420, { headers: [['Unsupported', required.join(', ')]] });
     if (request.method === 'INVITE' && request.body && !sdpIn(request)) {
       return incoming.respond(415, { headers: [ACCEPT] });

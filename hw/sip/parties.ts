@@ -4,10 +4,10 @@ import type { Card } from '../../config/schema.js';
 import { asBuffer, EMPTY, u8 } from '../../wire/bytes.js';
 import { isDialable } from '../../wire/capi/party.js';
 import { bearerOf, Cip } from '../../wire/capi/service.js';
+import { readAddress } from '../../wire/sip/fields.js';
 import { type Header, headerOf, listOf, type SipMessage, type SipRequest } from '../../wire/sip/message.js';
 import type { Bearer } from '../../wire/sip/negotiation.js';
 import type { CallSetup } from '../line.js';
-import { readAddress } from './signalling/library.js';
 
 /** SIP has no place for these Q.931 elements, so they travel in a header that other peers ignore. */
 const ELEMENTS_HEADER = 'X-Capitan-Q931';

@@ -1,6 +1,6 @@
 import { parseEndpoint } from '../../config/endpoint.js';
 import type { Card } from '../../config/schema.js';
-import type { Credentials } from './signalling/library.js';
+import type { Credentials } from '../../wire/sip/digest.js';
 import { type HostAndPort, hostAndPort } from './signalling/transport.js';
 
 /** What a controller's sockets and registration are made from. A change in them makes the controller anew. */
@@ -16,8 +16,6 @@ export interface Settings {
 }
 
 const DOMAIN = /^(?:[a-z\d][a-z\d.-]*|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
-/** Printable ASCII that needs no escape between quotes. */
-const LOGIN = /^[ !#-[\]-~]+$/;
 
 function endpointOf(card: Card, name: 'listen' | 'peer'): HostAndPort {
   const endpoint = parseEndpoint(card[name] ?? '');
@@ -29,7 +27,6 @@ function endpointOf(card: Card, name: 'listen' | 'peer'): HostAndPort {
 function credentialsOf({ msn, sipUser = msn, sipLogin = sipUser, sipPassword }: Card): Credentials | undefined {
   if (sipPassword === undefined) return undefined;
   if (sipLogin === undefined) throw new Error('`sipPassword` needs `sipLogin`, `sipUser` or `msn`');
-  if (!LOGIN.test(sipLogin)) throw new Error('a SIP login name is ASCII, without quotes or backslashes');
   return { login: sipLogin, password: sipPassword };
 }
 

@@ -12,6 +12,7 @@ export const streamDriver: LineDriver = {
   kind: 'line',
   name: 'stream',
   revision: '1',
+  check,
   async addCard(card, port) {
     const line = new StreamLine(card, port);
     await line.open(card);
@@ -19,6 +20,10 @@ export const streamDriver: LineDriver = {
     return line;
   },
 };
+
+function check({ listen, peer }: Card): void {
+  if (!listen && !peer) throw new Error('the stream driver needs `listen`, `peer` or both');
+}
 
 class StreamLine implements Line {
   readonly traits = { maxFrame: MAX_FRAME, async: true, needsNoNumber: true };
@@ -32,7 +37,7 @@ class StreamLine implements Line {
 
   /** Closing the old server leaves its connections alone. */
   async open(card: Card): Promise<void> {
-    if (!card.listen && !card.peer) throw new Error('the stream driver needs `listen`, `peer` or both');
+    check(card);
     if (!this.server || card.listen !== this.card.listen) {
       const server = createServer((socket) => this.accept(socket));
       if (card.listen) await listenOn(server, card.listen, this.port.stage.log);

@@ -1,10 +1,9 @@
-import { serialize } from 'node:v8';
 import type { Card } from '../../config/schema.js';
 import type { Clock } from '../../machines/stage.js';
 import { Cause } from '../../wire/capi/info.js';
 import type { CallEvents, CallSetup, Framing, LineCall } from '../line.js';
 import { Pacer } from './pacer.js';
-import { Kind, packet, read, type Signal } from './packet.js';
+import { encodeSignal, Kind, packet, read, type Signal } from './packet.js';
 
 /** T302 of Q.931: how long the switch waits for the next digit. */
 const DIGIT_TIMEOUT = 15_000;
@@ -144,7 +143,7 @@ export class VirtualCall implements LineCall {
 
   private signal(signal: Signal): void {
     this.sendReceipts();
-    this.transmit(Kind.SIGNAL, serialize(signal));
+    this.transmit(Kind.SIGNAL, encodeSignal(signal));
   }
 
   private transmit(kind: number, body?: Uint8Array, count?: number): void {

@@ -1,5 +1,4 @@
-import { deserialize } from 'node:v8';
-import { EMPTY, setU32le, u8, u32le } from '../../wire/bytes.js';
+import { asBuffer, EMPTY, scratch, setU32le, u8, u32le } from '../../wire/bytes.js';
 import type { CallSetup } from '../line.js';
 
 /** What the two ends of a virtual call tell each other, in place of a D channel. */
@@ -16,12 +15,11 @@ export const Kind = { SIGNAL: 0, PACED_FRAME: 1, UNPACED_FRAME: 2, RECEIPT: 3 } 
 /** The kind (1 byte), the call's reference at the receiver (4), and a count of receipts (1). */
 const HEADER = 6;
 
-let scratch = EMPTY;
+const memory = scratch();
 
 /** Valid until the next one is made. Fresh memory for each frame would keep the collector busy. */
 export function packet(kind: number, reference: number, body: Uint8Array = EMPTY, count = 0): Uint8Array {
-  if (scratch.length < HEADER + body.length) scratch = new Uint8Array(HEADER + body.length);
-  const bytes = scratch.subarray(0, HEADER + body.length);
+  const bytes = memory(HEADER + body.length);
   bytes[0] = kind;
   setU32le(bytes, 1, reference);
   bytes[5] = count;
@@ -29,10 +27,24 @@ export function packet(kind: number, reference: number, body: Uint8Array = EMPTY
   return bytes;
 }
 
+/** JSON, in which a set-up's structs are arrays. V8's own serializer takes several times as long. */
+export function encodeSignal(signal: Signal): Uint8Array {
+  const asArray = (_: string, value: unknown): unknown => (value instanceof Uint8Array ? [...value] : value);
+  return Buffer.from(JSON.stringify(signal, signal.type === 'setup' ? asArray : undefined));
+}
+
+function decodeSignal(text: string): Signal {
+  const signal = JSON.parse(text);
+  for (const name in signal.setup) {
+    if (Array.isArray(signal.setup[name])) signal.setup[name] = Uint8Array.from(signal.setup[name]);
+  }
+  return signal;
+}
+
 export const read = {
   kind: (bytes: Uint8Array): number => u8(bytes, 0),
   reference: (bytes: Uint8Array): number => u32le(bytes, 1),
   count: (bytes: Uint8Array): number => u8(bytes, 5),
   frame: (bytes: Uint8Array): Uint8Array => bytes.subarray(HEADER),
-  signal: (bytes: Uint8Array): Signal => deserialize(bytes.subarray(HEADER)),
+  signal: (bytes: Uint8Array): Signal => decodeSignal(asBuffer(bytes).toString('utf8', HEADER)),
 } as const;

@@ -14,9 +14,19 @@ export function perPeriod<Value>(valueFor: (period: Period) => Value): Record<Pe
   return { daily: valueFor('daily'), weekly: valueFor('weekly'), monthly: valueFor('monthly') };
 }
 
+/** A calendar is slow to make, so the last one is kept. */
+let kept: { readonly timeZone: string | undefined; readonly calendar: Intl.DateTimeFormat } | undefined;
+
+function calendarOf(timeZone: string | undefined): Intl.DateTimeFormat {
+  if (kept && kept.timeZone === timeZone) return kept.calendar;
+  const calendar = new Intl.DateTimeFormat('en-US', { timeZone, year: 'numeric', month: 'numeric', day: 'numeric' });
+  kept = { timeZone, calendar };
+  return calendar;
+}
+
 /** The first instant of the next period. It is searched for, since a day may have 23 or 25 hours, or no midnight. */
 export function endOfPeriod(period: Period, instant: number, timeZone: string | undefined): number {
-  const calendar = new Intl.DateTimeFormat('en-US', { timeZone, year: 'numeric', month: 'numeric', day: 'numeric' });
+  const calendar = calendarOf(timeZone);
   const ordinalAt = (second: number): number => {
     const parts = calendar.formatToParts(second * SECOND);
     const part = (name: string): number => Number(parts.find(({ type }) => type === name)?.value);

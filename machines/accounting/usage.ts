@@ -38,6 +38,8 @@ interface Running {
  * prolonging the period.
  */
 export class Usage {
+  /** How many periods have ended. */
+  renewals = 0;
   private readonly periods: Record<Period, Running>;
   /** By account, its connected calls. Their time is booked only when their number changes. */
   private readonly lines = new Map<string, { count: number; since: number }>();
@@ -64,6 +66,15 @@ export class Usage {
     const periods = perPeriod((period) => ({
       endsAt: this.endsAt(period),
       accounts: Object.fromEntries(this.periods[period].accounts),
+    }));
+    return { savedAt: this.moment.wall, periods };
+  }
+
+  /** Of these accounts alone. */
+  savedOf(accounts: readonly string[]): SavedUsage {
+    const periods = perPeriod((period) => ({
+      endsAt: this.endsAt(period),
+      accounts: Object.fromEntries(accounts.map((account) => [account, this.of(account, period)])),
     }));
     return { savedAt: this.moment.wall, periods };
   }
@@ -118,6 +129,7 @@ export class Usage {
 
   private renew(period: Period, timeZone: string | undefined, start: number): void {
     const { steady, wall } = this.moment;
+    this.renewals++;
     // A clock that was set back may show the old period's last minutes, and those get no budget of their own.
     const endsAt = endOfPeriod(period, Math.max(wall, this.endsAt(period) + USUAL_LENGTH[period] / 2), timeZone);
     this.periods[period] = { end: { wall: endsAt, steady: steady + endsAt - wall }, start, accounts: new Map() };

@@ -25,11 +25,12 @@ export interface CallEvent {
   readonly isNegative?: boolean;
 }
 
-/** What a PLCI or NCCI does when one side stays silent: it sends the missing message in that side's name. */
-export interface Stand {
-  requestDisconnect(): void;
-  indicateDisconnect(): void;
-  acknowledgeDisconnect(): void;
+/**
+ * What a PLCI or NCCI emits. When one side stays silent, the missing message is to be sent in that side's name.
+ * DATA_B3 raises no event: it takes a plain path, which only N-ACT opens.
+ */
+export interface CallOrder {
+  readonly type: 'requestDisconnect' | 'indicateDisconnect' | 'acknowledgeDisconnect' | 'openDataPath' | 'shutDataPath';
 }
 
 /** Milliseconds that a call waits for a person, and for a program. */

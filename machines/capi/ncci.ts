@@ -1,26 +1,20 @@
-import { setup } from 'xstate';
-import { CALL_TIMEOUTS, type CallEvent, type Stand } from './events.js';
-
-export interface NcciStand extends Stand {
-  /** DATA_B3 raises no event: it takes a plain path, which only N-ACT opens. */
-  setDataPath(isOpen: boolean): void;
-}
+import { emit, setup } from 'xstate';
+import { CALL_TIMEOUTS, type CallEvent, type CallOrder } from './events.js';
 
 /** One logical connection on a call, with the states of CAPI 2.0. */
 export const ncciMachine = setup({
-  types: { input: {} as NcciStand, context: {} as { stand: NcciStand }, events: {} as CallEvent },
+  types: { events: {} as CallEvent, emitted: {} as CallOrder },
   delays: CALL_TIMEOUTS,
   guards: { isPositive: ({ event }) => !event.isNegative, isNegative: ({ event }) => event.isNegative === true },
   actions: {
-    openDataPath: ({ context }) => context.stand.setDataPath(true),
-    shutDataPath: ({ context }) => context.stand.setDataPath(false),
-    requestDisconnect: ({ context }) => context.stand.requestDisconnect(),
-    indicateDisconnect: ({ context }) => context.stand.indicateDisconnect(),
-    acknowledgeDisconnect: ({ context }) => context.stand.acknowledgeDisconnect(),
+    openDataPath: emit({ type: 'openDataPath' }),
+    shutDataPath: emit({ type: 'shutDataPath' }),
+    requestDisconnect: emit({ type: 'requestDisconnect' }),
+    indicateDisconnect: emit({ type: 'indicateDisconnect' }),
+    acknowledgeDisconnect: emit({ type: 'acknowledgeDisconnect' }),
   },
 }).createMachine({
   id: 'ncci',
-  context: ({ input }) => ({ stand: input }),
   initial: 'N-0',
   on: { DROP: '.dropped' },
   states: {

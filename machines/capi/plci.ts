@@ -1,24 +1,23 @@
-import { setup } from 'xstate';
-import { CALL_TIMEOUTS, type CallEvent, type Stand } from './events.js';
+import { emit, setup } from 'xstate';
+import { CALL_TIMEOUTS, type CallEvent, type CallOrder } from './events.js';
 
 /**
  * One application's side of a physical connection, with the states of CAPI 2.0. A request or response
  * reaches the driver only if the current state has a row for it.
  */
 export const plciMachine = setup({
-  types: { input: {} as Stand, context: {} as { stand: Stand }, events: {} as CallEvent },
+  types: { events: {} as CallEvent, emitted: {} as CallOrder },
   delays: CALL_TIMEOUTS,
   guards: { isPositive: ({ event }) => !event.isNegative },
   actions: {
     // A row without a target needs an action for XState to count it.
     stay: () => {},
-    requestDisconnect: ({ context }) => context.stand.requestDisconnect(),
-    indicateDisconnect: ({ context }) => context.stand.indicateDisconnect(),
-    acknowledgeDisconnect: ({ context }) => context.stand.acknowledgeDisconnect(),
+    requestDisconnect: emit({ type: 'requestDisconnect' }),
+    indicateDisconnect: emit({ type: 'indicateDisconnect' }),
+    acknowledgeDisconnect: emit({ type: 'acknowledgeDisconnect' }),
   },
 }).createMachine({
   id: 'plci',
-  context: ({ input }) => ({ stand: input }),
   initial: 'P-0',
   on: { DROP: '.dropped' },
   // XState keeps the dot for nesting, so P-0.1 is written P-0_1.

@@ -2,7 +2,7 @@ import { type IpPacket, Protocol, TcpFlag, tcpFlags } from '../../wire/ip/packet
 import type { Clock } from '../stage.js';
 
 /** How long a silent flow is kept: RFC 5382 (REQ-5), RFC 4787 (REQ-5) and RFC 5508 (REQ-2). */
-const IDLE_SECONDS = { tcp: 7440, closedTcp: 240, udp: 300, icmp: 60, unanswered: 120 } as const;
+const IDLE_SECONDS = { tcp: 7440, transitoryTcp: 240, udp: 300, icmp: 60, unansweredUdp: 120 } as const;
 const SWEEP_MS = 10_000;
 
 export const Side = { INSIDE: 1, OUTSIDE: 2 } as const;
@@ -18,7 +18,7 @@ export interface Flow {
   readonly remoteAddress: number;
   readonly remotePort: number;
   readonly owner: { forget(flow: Flow): void };
-  /** The sides that have sent anything, and those that have ended their TCP stream. */
+  /** The sides that have sent anything (in TCP, an ACK), and those that have ended their TCP stream. */
   heard: number;
   finished: number;
   expires: number;
@@ -109,9 +109,12 @@ export class Flows {
   }
 
   carry(flow: Flow, packet: IpPacket, from: Side): void {
-    if ((flow.heard ^ from) === BOTH_SIDES) this.unanswered.delete(flow);
-    flow.heard |= from;
     const flags = tcpFlags(packet);
+    // A SYN can be forged, and the SYN-ACK that it draws from a forwarded port must not earn it two hours.
+    if (flow.protocol !== Protocol.tcp || flags & TcpFlag.ACK) {
+      if ((flow.heard ^ from) === BOTH_SIDES) this.unanswered.delete(flow);
+      flow.heard |= from;
+    }
     if (flags & TcpFlag.SYN) flow.finished = 0;
     if (flags & TcpFlag.FIN) flow.finished |= from;
     if (flags & TcpFlag.RST) flow.finished = BOTH_SIDES;
@@ -126,7 +129,6 @@ export class Flows {
 
 function idleLimit({ protocol, heard, finished }: Flow): number {
   if (protocol === Protocol.icmp) return IDLE_SECONDS.icmp;
-  if (heard !== BOTH_SIDES) return IDLE_SECONDS.unanswered;
-  if (protocol === Protocol.udp) return IDLE_SECONDS.udp;
-  return finished === BOTH_SIDES ? IDLE_SECONDS.closedTcp : IDLE_SECONDS.tcp;
+  if (protocol === Protocol.udp) return heard === BOTH_SIDES ? IDLE_SECONDS.udp : IDLE_SECONDS.unansweredUdp;
+  return heard === BOTH_SIDES && finished !== BOTH_SIDES ? IDLE_SECONDS.tcp : IDLE_SECONDS.transitoryTcp;
 }

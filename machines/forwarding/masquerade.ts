@@ -2,13 +2,12 @@ import { randomInt } from 'node:crypto';
 import type { Address } from '../../wire/ip/address.js';
 import { isIcmpError, sealIcmp } from '../../wire/ip/answers.js';
 import { checksum } from '../../wire/ip/ipv4.js';
-import { type IpPacket, NO_PORT, Protocol, parseQuote } from '../../wire/ip/packet.js';
+import { EchoType, type IpPacket, NO_PORT, Protocol, parseQuote } from '../../wire/ip/packet.js';
 import { rewriteEnd } from '../../wire/ip/rewrite.js';
 import { type Flow, FlowIndex, type Flows, Side } from './flows.js';
 
 const FIRST_FREE_PORT = 1024;
 const PORT_ATTEMPTS = 128;
-const ECHO_REQUEST = 8;
 
 export interface ForwardRule {
   readonly protocol: number;
@@ -162,5 +161,5 @@ export class Masquerade {
 }
 
 function isEchoRequest({ protocol, bytes, transportAt }: IpPacket): boolean {
-  return protocol === Protocol.icmp && bytes[transportAt] === ECHO_REQUEST;
+  return protocol === Protocol.icmp && bytes[transportAt] === EchoType.request;
 }

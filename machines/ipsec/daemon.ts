@@ -1,7 +1,7 @@
 import { setup } from 'xstate';
 
 /** Milliseconds between looks for strongSwan, and between checks that it still holds what was loaded. */
-export const CHECK_INTERVAL = 2000;
+const CHECK_INTERVAL = 2000;
 
 export interface DaemonDuties {
   /** Sends CONNECTED or GONE. */

@@ -38,6 +38,10 @@ export type CallEvent =
   | { type: 'alert' | 'answer' | 'opened' | 'drained' | 'close' | 'OK' | 'ACK' }
   | { type: 'hangUp' | 'failed' | 'REFUSED' | 'CANCEL' | 'BYE'; cause: number };
 
+/** The call ends for the event's cause, and the peer is told so. */
+const endWith = (message: 'bye' | 'refuse' | 'terminate') =>
+  ({ target: 'ended', actions: ['noteCause', message] }) as const;
+
 /** One call's dialog, from INVITE to BYE (RFC 3261 sections 13 to 15, with the races of RFC 5407). */
 export const callMachine = setup({
   types: {
@@ -81,7 +85,7 @@ export const callMachine = setup({
       on: {
         OK: 'connected',
         REFUSED: { target: 'ended', actions: 'noteCause' },
-        failed: { target: 'ended', actions: ['noteCause', 'bye'] },
+        failed: endWith('bye'),
         hangUp: { target: 'cancelling', actions: ['noteCause', 'cancel'] },
       },
     },
@@ -104,10 +108,10 @@ export const callMachine = setup({
       },
       on: {
         opened: 'accepted',
-        hangUp: { target: 'ended', actions: ['noteCause', 'refuse'] },
-        failed: { target: 'ended', actions: ['noteCause', 'refuse'] },
-        CANCEL: { target: 'ended', actions: ['noteCause', 'terminate'] },
-        BYE: { target: 'ended', actions: ['noteCause', 'terminate'] },
+        hangUp: endWith('refuse'),
+        failed: endWith('refuse'),
+        CANCEL: endWith('terminate'),
+        BYE: endWith('terminate'),
       },
     },
 
@@ -116,7 +120,7 @@ export const callMachine = setup({
       on: {
         ACK: 'connected',
         BYE: { target: 'ended', actions: 'noteCause' },
-        failed: { target: 'ended', actions: ['noteCause', 'bye'] },
+        failed: endWith('bye'),
         hangUp: { target: 'abandoned', actions: 'noteCause' },
       },
     },
@@ -132,8 +136,8 @@ export const callMachine = setup({
       states: { watching: { after: { silence: { target: 'watching', reenter: true, actions: 'probeIfSilent' } } } },
       on: {
         BYE: { target: 'draining', actions: 'noteCause' },
-        hangUp: { target: 'ended', actions: ['noteCause', 'bye'] },
-        failed: { target: 'ended', actions: ['noteCause', 'bye'] },
+        hangUp: endWith('bye'),
+        failed: endWith('bye'),
       },
     },
 

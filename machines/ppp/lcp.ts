@@ -3,8 +3,8 @@
 import { randomInt } from 'node:crypto';
 import { asBuffer, concat, EMPTY, equalBytes, u16be, u32be } from '../../wire/bytes.js';
 import { callerFirst, digest } from '../../wire/crypto/keys.js';
-import { Code, type ControlPacket, field, type Option } from '../../wire/ppp/control.js';
-import { type Compression, FRAME_HEADER, Protocol, UNCOMPRESSED } from '../../wire/ppp/frame.js';
+import { Code, type ControlPacket, field, MAGIC_LENGTH, type Option } from '../../wire/ppp/control.js';
+import { type Compression, DEFAULT_MRU, FRAME_HEADER, Protocol, UNCOMPRESSED } from '../../wire/ppp/frame.js';
 import { VENDOR_SPECIFIC, vendorOption } from '../../wire/ppp/secure.js';
 import { type Methods, methodsToAccept, methodsToAsk, offersMultilink } from './authentication/policy.js';
 import type { MultilinkTerms } from './bundle/membership.js';
@@ -19,9 +19,7 @@ const Type = { secure: VENDOR_SPECIFIC, mru: 1, accm: 2, authentication: 3, magi
 const MultilinkType = { mrru: 17, shortSequence: 18, endpoint: 19 } as const;
 const LOCALLY_ASSIGNED = 1;
 const MAX_ENDPOINT = 21;
-const DEFAULT_MRU = 1500;
 const MIN_MRU = 128;
-const MAGIC_LENGTH = 4;
 /** How often our own magic number must come back before the line counts as looped. */
 const LOOP_SIGHTINGS = 3;
 const CHAP_MD5 = 5;
@@ -101,14 +99,17 @@ function sizeRule(type: number, name: string, { mru, traits }: LinkSettings, imp
   };
 }
 
-/** Any map will do: the framer escapes every control character, and the deframer needs none escaped. */
-function accmRule(): OptionRule {
+/**
+ * Any map will do: the framer escapes every control character, and the deframer needs none escaped. A synchronous line
+ * must agree too, for the sake of a terminal adapter that converts the peer's frames (RFC 1662 section 7.1).
+ */
+function accmRule(isAsync: boolean): OptionRule {
   let wanted = 0;
   return {
     type: Type.accm,
     name: 'Async-Control-Character-Map',
     length: 4,
-    request: () => field(4, wanted),
+    request: () => (isAsync ? field(4, wanted) : undefined),
     suggested: (value) => {
       wanted = u32be(value, 0);
     },
@@ -207,7 +208,7 @@ export class Lcp {
       options: [
         ...(mode ? [secureRule(mode)] : []),
         sizeRule(Type.mru, 'Maximum-Receive-Unit', settings, DEFAULT_MRU),
-        ...(async ? [accmRule()] : []),
+        ...(pppoe ? [] : [accmRule(async)]),
         authenticationRule(settings),
         magicRule(() => this.loopedBack()),
         ...(pppoe ? [] : [flagRule(Type.pfc, 'Protocol-Field-Compression')]),

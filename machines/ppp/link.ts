@@ -1,14 +1,16 @@
 // One PPP link: joins the phases, LCP, CEP, authentication and its place in a bundle, and sorts the frames among them.
 
 import { concat } from '../../wire/bytes.js';
+import { errorText } from '../../wire/error-text.js';
 import { AUTH_PROTOCOLS, type AuthProtocol } from '../../wire/ppp/authentication.js';
 import { type ControlPacket, encodeControlFrame, PACKET_HEADER, parsePacket } from '../../wire/ppp/control.js';
 import { encodeFrame, type Frame, isControl, Protocol, parseFrame, UNCOMPRESSED } from '../../wire/ppp/frame.js';
-import { errorText, type Stage } from '../stage.js';
+import { type Stage } from '../stage.js';
 import { Authentication } from './authentication/authentication.js';
 import { Attachment } from './bundle/attachment.js';
 import type { LinkTerms, Member } from './bundle/membership.js';
-import type { Identity, KeySize, LinkEnd, LinkHost, LinkSettings, Peer } from './contract.js';
+import type { Identity, KeySize, LinkEnd, LinkSettings, Peer } from './contract.js';
+import type { LinkHost } from './host.js';
 import { type Agreement, Lcp } from './lcp.js';
 import { LINE_LOST, type PhaseDuties, phases } from './phases.js';
 import { Cast, identifiers, type Port, type Send } from './port.js';

@@ -16,7 +16,7 @@ export interface OptionRule {
   readonly length?: number;
   /** What we ask for. Undefined leaves the option out. `earlier` are the options before it in the request. */
   request(earlier: readonly Option[]): Uint8Array | undefined;
-  /** The peer would rather that we asked for this. */
+  /** The peer would rather that we asked for this. Without it, a Configure-Nak counts as a Configure-Reject. */
   suggested?(value: Uint8Array): void;
   /** The peer asks for this, as one option of `request`. */
   judge(value: Uint8Array, request: readonly Option[]): Judgement;
@@ -26,6 +26,10 @@ export interface OptionRule {
 
 /** Values by option type. */
 export type Agreed = ReadonlyMap<number, Uint8Array>;
+
+function includes(options: readonly Option[], type: number): boolean {
+  return options.some((option) => option.type === type);
+}
 
 function agreed(data: Uint8Array): Agreed {
   return new Map(parseOptions(concat(data))?.map(({ type, value }) => [type, value]));
@@ -69,18 +73,17 @@ export class Bargain {
     const options = parseOptions(data);
     if (!options || this.outstanding?.id !== id) return false;
     const asked = this.outstanding.options;
-    const wasAsked = ({ type }: Option): boolean => asked.some((option) => option.type === type);
+    const isNamed = ({ type }: Option): boolean => includes(options, type);
 
     if (code === Code.configureAck) {
       if (!equalBytes(data, encodeOptions(asked))) return false;
       this.ours = agreed(data);
       this.naksReceived = 0;
     } else if (code === Code.configureReject) {
-      if (options.length === 0 || !options.every(wasAsked)) return false;
-      for (const { type, value } of asked)
-        if (options.some((option) => option.type === type)) this.rejected.set(type, value);
+      if (options.length === 0 || !options.every(({ type }) => includes(asked, type))) return false;
+      for (const { type, value } of asked.filter(isNamed)) this.rejected.set(type, value);
     } else {
-      this.takeNak(options.filter(wasAsked));
+      this.takeNak(asked.filter(isNamed), options);
     }
     this.outstanding = undefined;
     return true;
@@ -93,10 +96,13 @@ export class Bargain {
     const mayNak = this.naksSent < MAX_FAILURE;
     const rejects: Option[] = [];
     const naks: Option[] = [];
+    const acks: Option[] = [];
     for (const option of options) {
-      const judgement = this.ruleFor(option)?.judge(option.value, options) ?? 'reject';
-      if (judgement === 'ack') continue;
-      if (judgement === 'reject' || !mayNak) rejects.push(option);
+      // An option has one value, and of several the first is the peer's favourite.
+      const rule = includes(acks, option.type) ? undefined : this.ruleFor(option);
+      const judgement = rule?.judge(option.value, options) ?? 'reject';
+      if (judgement === 'ack') acks.push(option);
+      else if (judgement === 'reject' || !mayNak) rejects.push(option);
       else naks.push({ type: option.type, value: judgement });
     }
     if (rejects.length > 0) return { code: Code.configureReject, id, data: encodeOptions(rejects) };
@@ -113,22 +119,20 @@ export class Bargain {
     this.theirs = agreed(data);
   }
 
-  private takeNak(options: readonly Option[]): void {
+  private takeNak(refused: readonly Option[], suggestions: readonly Option[]): void {
     this.naksReceived++;
-    const disputed: string[] = [];
-    for (const rule of this.rules) {
-      // Of several values for one option, the first is the peer's favourite.
-      const option = options.find((candidate) => this.ruleFor(candidate) === rule);
-      if (!option) continue;
-      rule.suggested?.(option.value);
-      disputed.push(rule.name);
+    this.disputed = this.rules.filter(({ type }) => includes(refused, type)).map(({ name }) => name);
+    for (const { type, value } of refused) {
+      const suggestion = suggestions.find((option) => option.type === type && this.ruleFor(option));
+      const rule = suggestion && this.ruleFor(suggestion);
+      if (suggestion && rule?.suggested) rule.suggested(suggestion.value);
+      else this.rejected.set(type, value);
     }
-    this.disputed = disputed;
   }
 
   private prompts(present: readonly Option[]): Option[] {
     return this.rules.flatMap((rule) => {
-      const value = present.some(({ type }) => type === rule.type) ? undefined : rule.prompt?.(this.naksSent);
+      const value = includes(present, rule.type) ? undefined : rule.prompt?.(this.naksSent);
       return value ? [{ type: rule.type, value }] : [];
     });
   }

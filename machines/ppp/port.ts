@@ -43,6 +43,9 @@ export type Send<Machine extends AnyStateMachine> = (event: EventFromLogic<Machi
 export class Cast {
   private readonly living = new Set<AnyActorRef>();
   private whenGone: (() => void) | undefined;
+  private readonly leave = (actor: AnyActorRef): void => {
+    if (this.living.delete(actor) && this.living.size === 0) this.whenGone?.();
+  };
 
   constructor(
     private readonly stage: Stage,
@@ -56,12 +59,9 @@ export class Cast {
       address: `${this.address}/${name}`,
       input,
       onCrash: this.onCrash,
+      onEnd: this.leave,
     });
-    const leave = (): void => {
-      if (this.living.delete(actor) && this.living.size === 0) this.whenGone?.();
-    };
-    this.living.add(actor);
-    actor.subscribe({ complete: leave, error: leave });
+    if (actor.getSnapshot().status === 'active') this.living.add(actor);
     return (event) => {
       if (actor.getSnapshot().status === 'active') actor.send(event);
     };

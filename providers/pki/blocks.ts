@@ -26,14 +26,20 @@ const KINDS = new Map<string, Block['kind']>([
 const OTHER_LABELS = new Map([
   ['TRUSTED CERTIFICATE', 'certificate'],
   ['X509 CERTIFICATE', 'certificate'],
+  ['X.509 CERTIFICATE', 'certificate'],
   ['CRL', 'revocation list'],
   ['PKCS7', 'PKCS#7 bundle'],
+  ['PKCS #7 SIGNED DATA', 'PKCS#7 bundle'],
+  ['CERTIFICATE CHAIN', 'PKCS#7 bundle'],
   ['CMS', 'PKCS#7 bundle'],
 ]);
 
 const SIGNED_DATA = '1.2.840.113549.1.7.2';
 /** A file with such a name is never taken for a note, since it may be all that is left of a revocation list. */
 const PKI_NAME = /\.(pem|der|crt|cer|crl|key|p7b|p7c|p12|pfx)$/i;
+const PEM_MARK = /-----(BEGIN|END)\s([\w\s#.]{1,40})-----/g;
+/** What a word processor makes of five hyphens. */
+const DASHES = /-{0,4}[\u2010-\u2015][-\u2010-\u2015]{0,4}/g;
 const PEM_HEADER = /Proc-Type:\s*4,ENCRYPTED|DEK-Info:\s*[\w-]+,[0-9A-F]+/gi;
 
 /** Whatever else the file holds (text, requests, parameters) is passed over. Throws if it is damaged. */
@@ -79,10 +85,19 @@ function labelByShape(whole: Asn1): string | undefined {
   return isIntegers(6) ? 'DSA PRIVATE KEY' : undefined;
 }
 
+/** Windows labels revocation lists and bundles CERTIFICATE too. What is damaged is reported by whoever reads it. */
+function byShape(file: string, der: Uint8Array): Block[] {
+  try {
+    return derBlocks(file, der);
+  } catch {
+    return [];
+  }
+}
+
 function pemBlocks(file: string, bytes: Uint8Array): Block[] {
   // PEM is ASCII, so dropping the zero bytes is all that UTF-16 needs.
-  const text = asBuffer(bytes).toString('utf8').replaceAll('\0', '');
-  const marks = [...text.matchAll(/-----(BEGIN|END)\s([\w\s]{1,40})-----/g)].map((mark) => ({
+  const text = asBuffer(bytes).toString('utf8').replaceAll('\0', '').replace(DASHES, '-----');
+  const marks = [...text.matchAll(PEM_MARK)].map((mark) => ({
     isBegin: mark[1] === 'BEGIN',
     label: (mark[2] ?? '').trim().replace(/\s+/g, ' '),
     start: mark.index,
@@ -106,6 +121,8 @@ function pemBlocks(file: string, bytes: Uint8Array): Block[] {
     const base64 = body.replace(PEM_HEADER, '').replace(/\s/g, '');
     if (!/^[A-Za-z0-9+/]+={0,2}$/.test(base64)) throw damage('is not in base64');
     const der = Buffer.from(base64, 'base64');
+    const mislabelled = kind === 'certificate' ? byShape(file, der) : [];
+    if (mislabelled.length > 0) return mislabelled;
     if (kind) return [{ file, kind, label, headers: body.match(PEM_HEADER) ?? [], der }];
     return derBlocks(file, Asn1.parse(der, { parseAllBytes: false }).der);
   });

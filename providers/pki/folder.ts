@@ -1,12 +1,12 @@
 // The folders of sites and trust centres. Reading is synchronous, so that no decision is overtaken by a later one.
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { mkdir, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { messageOf } from '../../config/errors.js';
 import { isMap } from '../../config/schema/values.js';
 import { replaceFile } from '../../config/store/file.js';
 import { hasCode } from '../../config/store/folder-lock.js';
+import { errorText } from '../../wire/error-text.js';
 import { type Block, findBlocks } from './blocks.js';
 
 const MARKER = 'capitan-pki.json';
@@ -30,7 +30,7 @@ export function readBlocks(file: string): Block[] {
     if (blocks.length === 0 && /(\.crl|\bcrl\.pem|\bcrl\.der)$/i.test(file)) throw new Error('it holds no list');
     return blocks;
   } catch (error) {
-    throw new Error(`${file} cannot be read: ${messageOf(error)}`);
+    throw new Error(`${file} cannot be read: ${errorText(error)}`);
   }
 }
 
@@ -44,7 +44,7 @@ export function readEach<Value>(
     try {
       return block.kind === kind ? read(block) : [];
     } catch (error) {
-      throw new Error(`the ${kind} in ${block.file} cannot be used: ${messageOf(error)}`);
+      throw new Error(`the ${kind} in ${block.file} cannot be used: ${errorText(error)}`);
     }
   });
 }
@@ -52,6 +52,13 @@ export function readEach<Value>(
 /** Changes whenever a file does. */
 export function folderStamp(folder: string): string {
   return JSON.stringify(listFiles(folder));
+}
+
+/** Changes whenever a key or certificate does, and not with the revocation list. */
+export function keysStamp(folder: string): string {
+  const hash = createHash('sha256');
+  for (const { kind, der } of readFolder(folder)) if (kind !== 'revocation list') hash.update(der);
+  return hash.digest('hex');
 }
 
 /** Whether Capitan wrote the folder. Throws if it did so in another format. */

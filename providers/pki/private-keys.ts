@@ -21,7 +21,7 @@ const MAC_HASHES = new Map<string, 'sha1' | 'sha256' | 'sha384' | 'sha512'>([
 ]);
 
 const ITERATIONS = 600_000;
-/** A file says how long its passphrase is to be hashed, and the thread does nothing else meanwhile. */
+/** A file says how long its passphrase is to be hashed. For PKCS#12, node-forge has the same limit. */
 const MAX_PKCS12_ITERATIONS = 1_000_000;
 const MAX_KEY_ITERATIONS = 10_000_000;
 /** OpenSSL reads no more. */

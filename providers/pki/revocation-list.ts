@@ -1,6 +1,6 @@
 // Certificate revocation lists (RFC 5280, section 5), and which one of a folder is in force.
-import { messageOf } from '../../config/errors.js';
 import { equalBytes } from '../../wire/bytes.js';
+import { errorText } from '../../wire/error-text.js';
 import { Asn1, evenHex, integer, sequence, Tag, time } from './asn1.js';
 import type { Certificate } from './certificate.js';
 import { folderStamp, isMarked, readEach, readFolder } from './folder.js';
@@ -50,7 +50,7 @@ export class RevocationWatch {
       if (due && due.getTime() < Date.now()) throw new Error(`its update was due on ${due.toISOString()}`);
       return this.#list;
     } catch (error) {
-      throw new Error(`no usable revocation list in ${this.#folder}: ${messageOf(error)}`);
+      throw new Error(`no usable revocation list in ${this.#folder}: ${errorText(error)}`);
     }
   }
 

@@ -1,7 +1,7 @@
 // A site as a crypt provider, wherever its private keys are kept.
 import { constants, type KeyObject, publicEncrypt, randomBytes, verify } from 'node:crypto';
-import { messageOf } from '../../config/errors.js';
 import { equalBytes } from '../../wire/bytes.js';
+import { errorText } from '../../wire/error-text.js';
 import type { CertificateProvider, CertificateVerdict, KeyAlgorithm } from '../crypt.js';
 import { type Certificate, newestFirst, readCertificate } from './certificate.js';
 import { algorithmOf, issuerFault, Trust } from './trust.js';
@@ -44,7 +44,15 @@ export async function openSite(
     subject: own.rsa.certificate.subject.text,
     issuer: trust.centre.subject.text,
     ownCertificate: (algorithm) => new Uint8Array(stillValid(own[algorithm].certificate, trust).der),
-    receiveCertificate: (der) => peers.receive(der),
+    receiveCertificate(der) {
+      let certificate: Certificate;
+      try {
+        certificate = readCertificate(der);
+      } catch (error) {
+        return { verdict: 'invalid', reason: `the certificate is malformed: ${errorText(error)}` };
+      }
+      return peers.receive(certificate);
+    },
     forgetCertificate: (subject, algorithm) => peers.forget(subject, algorithm),
     sign: async (algorithm, data) => new Uint8Array(await own[algorithm].key.sign(data)),
     verify(subject, algorithm, data, signature) {
@@ -66,7 +74,7 @@ export async function openSite(
 }
 
 /** The accepted certificates of other sites. */
-class Peers {
+export class Peers {
   readonly #remembered = new Map<string, Certificate>();
 
   constructor(
@@ -74,13 +82,7 @@ class Peers {
     private readonly groups: readonly string[] | undefined,
   ) {}
 
-  receive(der: Uint8Array): CertificateVerdict {
-    let certificate: Certificate;
-    try {
-      certificate = readCertificate(der);
-    } catch (error) {
-      return { verdict: 'invalid', reason: `the certificate is malformed: ${messageOf(error)}` };
-    }
+  receive(certificate: Certificate): CertificateVerdict {
     const fault = this.trust.fault(certificate);
     if (fault) return { verdict: 'invalid', reason: fault };
 

@@ -3,7 +3,7 @@
 // A module's state belongs to the process, not to a thread. So another thread, or a worker that was killed, may have
 // initialized it and logged in already, and nothing here finalizes it or logs out: closing the last session does that.
 import { createRequire } from 'node:module';
-import { messageOf } from '../../config/errors.js';
+import { errorText } from '../../wire/error-text.js';
 
 /** The numbers of PKCS#11 2.40 that are used. */
 export const CK = {
@@ -68,7 +68,7 @@ interface Cryptoki {
   C_FindObjectsInit(session: Handle, template: Template): void;
   C_FindObjects(session: Handle, most: number): Handle[];
   C_FindObjectsFinal(session: Handle): void;
-  C_GetAttributeValue(session: Handle, object: Handle, types: { type: number }[]): { value: Buffer }[];
+  C_GetAttributeValue(session: Handle, object: Handle, types: { type: number }[]): { value?: Buffer }[];
   C_SignInit(session: Handle, mechanism: Mechanism, key: Handle): void;
   C_SignAsync(session: Handle, input: Buffer, output: Buffer): Promise<Buffer>;
   C_DecryptInit(session: Handle, mechanism: Mechanism, key: Handle): void;
@@ -83,11 +83,6 @@ export interface TokenOptions {
   readonly token?: string;
 }
 
-/** Opening again with the same PIN cannot help, and would bring the card closer to being locked. */
-export class PinError extends Error {
-  override readonly name = 'PinError';
-}
-
 export class Token {
   readonly #cryptoki: Cryptoki;
   readonly #pin: string;
@@ -99,14 +94,14 @@ export class Token {
   #waiting = 0;
 
   constructor({ module, pin, token }: TokenOptions) {
-    if (!pin) throw new PinError('the smart card needs a PIN');
+    if (!pin) throw new Error('the smart card needs a PIN');
     this.#cryptoki = loadModule(module);
     this.#pin = pin;
     this.#wanted = token;
   }
 
-  /** The values of the attributes `types`, for each object that fits the template. */
-  read(template: Template, types: readonly number[]): Promise<Buffer[][]> {
+  /** The values of the attributes `types`, where the token tells them, for each object that fits the template. */
+  read(template: Template, types: readonly number[]): Promise<(Buffer | undefined)[][]> {
     return this.#inTurn((session) =>
       this.#find(session, template).map((object) => {
         const attributes = types.map((type) => ({ type }));
@@ -128,7 +123,7 @@ export class Token {
       this.#cryptoki.C_DecryptInit(session, mechanism, this.#findKey(session, key));
       return withBuffers(data, (input, output) => this.#cryptoki.C_DecryptAsync(session, input, output)).catch(
         (error: unknown) => {
-          if (SESSION_LOST.test(messageOf(error))) throw error;
+          if (SESSION_LOST.test(errorText(error))) throw error;
           return undefined;
         },
       );
@@ -150,7 +145,7 @@ export class Token {
       return work(this.#session ?? this.#connect());
     };
     const retry = (error: unknown): Promise<Result> => {
-      if (!SESSION_LOST.test(messageOf(error))) throw error;
+      if (!SESSION_LOST.test(errorText(error))) throw error;
       this.#dropSession();
       return attempt();
     };
@@ -160,7 +155,7 @@ export class Token {
     try {
       return await result;
     } catch (error) {
-      throw messageOf(error).startsWith('CKR_') ? new Error(`the smart card failed: ${messageOf(error)}`) : error;
+      throw errorText(error).startsWith('CKR_') ? new Error(`the smart card failed: ${errorText(error)}`) : error;
     } finally {
       this.#waiting--;
     }
@@ -170,25 +165,25 @@ export class Token {
     try {
       this.#cryptoki.C_Initialize({ flags: CK.F_OS_LOCKING_OK });
     } catch (error) {
-      if (messageOf(error) !== 'CKR_CRYPTOKI_ALREADY_INITIALIZED') throw error;
+      if (errorText(error) !== 'CKR_CRYPTOKI_ALREADY_INITIALIZED') throw error;
     }
     const { slot, label, serialNumber, flags } = chooseToken(this.#cryptoki, this.#wanted);
     // From now on the PIN goes to this card only, whichever is put into the reader.
     this.#wanted = serialNumber || label;
     if (flags & CK.F_USER_PIN_FINAL_TRY) {
-      throw new PinError(`one more wrong PIN would lock the token "${label}"; log in once with the card's own tool`);
+      throw new Error(`one more wrong PIN would lock the token "${label}"; log in once with the card's own tool`);
     }
     const session = this.#cryptoki.C_OpenSession(slot, CK.F_SERIAL_SESSION);
     this.#session = session;
     try {
       this.#cryptoki.C_Login(session, CK.U_USER, this.#pin);
     } catch (error) {
-      const code = messageOf(error);
+      const code = errorText(error);
       if (code === 'CKR_USER_ALREADY_LOGGED_IN') return session;
       this.#dropSession();
       if (SESSION_LOST.test(code)) throw error;
       // Modules do not agree on how to say "wrong PIN", so any other failure counts as one.
-      this.#refusal = new PinError(`the token "${label}" refused the PIN (${code}), which is not tried again`);
+      this.#refusal = new Error(`the token "${label}" refused the PIN (${code}), which is not tried again`);
       throw this.#refusal;
     }
     return session;
@@ -206,7 +201,14 @@ export class Token {
   #find(session: Handle, template: Template): Handle[] {
     this.#cryptoki.C_FindObjectsInit(session, template);
     try {
-      return this.#cryptoki.C_FindObjects(session, MAX_OBJECTS);
+      // A module may give fewer than it is asked for. Only none means that the search is over.
+      const found: Handle[] = [];
+      while (found.length < MAX_OBJECTS) {
+        const more = this.#cryptoki.C_FindObjects(session, MAX_OBJECTS - found.length);
+        if (more.length === 0) break;
+        found.push(...more);
+      }
+      return found;
     } finally {
       this.#cryptoki.C_FindObjectsFinal(session);
     }
@@ -234,7 +236,7 @@ function loadModule(path: string): Cryptoki {
   try {
     cryptoki.load(path);
   } catch (error) {
-    throw new Error(`the PKCS#11 module ${path} cannot be loaded: ${messageOf(error)}`);
+    throw new Error(`the PKCS#11 module ${path} cannot be loaded: ${errorText(error)}`);
   }
   return cryptoki;
 }

@@ -73,7 +73,7 @@ export interface IssuedSite {
 
 const generate = promisify(generateKeyPair);
 
-export async function generateSiteKeys(): Promise<SiteKeys> {
+async function generateSiteKeys(): Promise<SiteKeys> {
   const [rsa, dsa] = await Promise.all([
     generate('rsa', { modulusLength: 2048 }),
     generate('dsa', { modulusLength: 2048, divisorLength: 256 }),

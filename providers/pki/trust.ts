@@ -1,6 +1,6 @@
 // The trust decision: is this a site's certificate from our trust centre, and is it good now?
 import type { KeyObject } from 'node:crypto';
-import { messageOf } from '../../config/errors.js';
+import { errorText } from '../../wire/error-text.js';
 import type { KeyAlgorithm } from '../crypt.js';
 import type { Certificate, Usage } from './certificate.js';
 import { RevocationWatch } from './revocation-list.js';
@@ -42,7 +42,7 @@ export class Trust {
       const revokedAt = this.#revocations.current()?.revoked.get(serial);
       return revokedAt && `was revoked on ${revokedAt.toISOString()}`;
     } catch (error) {
-      return `cannot be checked: ${messageOf(error)}`;
+      return `cannot be checked: ${errorText(error)}`;
     }
   }
 }

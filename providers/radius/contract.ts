@@ -1,7 +1,10 @@
+import type { LinkCause } from '../../machines/ppp/contract.js';
+
 /** Who is on which line. */
 export interface RadiusCaller {
   readonly login: string;
   readonly controller: number;
+  readonly isPppoe?: boolean;
   readonly callingNumber: string;
   readonly calledNumber: string;
 }
@@ -29,8 +32,8 @@ export interface RadiusSession extends RadiusCaller {
 }
 
 export interface RadiusOutcome {
-  /** A `LinkCause`, or `idle-timeout` or `session-timeout`. */
-  readonly cause: string;
+  /** `idle-timeout`: it was suspended for its `logicalTimeout`. */
+  readonly cause: LinkCause | 'call-failed' | 'idle-timeout';
   readonly seconds: number;
   readonly bytesSent: number;
   readonly bytesReceived: number;

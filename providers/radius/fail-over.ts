@@ -1,4 +1,5 @@
-import { errorText, type Stage } from '../../machines/stage.js';
+import { type Stage } from '../../machines/stage.js';
+import { errorText } from '../../wire/error-text.js';
 import type { Reply } from '../../wire/radius/packet.js';
 import { type Destination, exchange } from './exchange.js';
 

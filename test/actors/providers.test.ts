@@ -10,7 +10,7 @@ const withoutPasswords = () =>
   });
 
 test('a provider supplies names and passwords to links on workers, every time, until it unregisters', async () => {
-  const runtime = await startRuntime({ config: withoutPasswords() });
+  const runtime = await startRuntime({ workers: 1, config: withoutPasswords() });
   const asked = [];
   const password = Buffer.from('provided');
   const registration = await runtime.providers.password({

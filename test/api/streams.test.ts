@@ -15,17 +15,51 @@ async function connected(runtime, options = {}) {
   return [await runtime.dial({ number: '200', ...options }), await answered];
 }
 
-test.each([undefined, 'hdlc'])('between two workers, a megabyte comes back through an echo (%s)', async (protocol) => {
+test('between two workers, data comes back through an echo, and a call ends with the runtime', async () => {
   const runtime = await startRuntime();
-  void runtime.listen({ controller: 2 }, echo);
-  const call = await runtime.dial({ controller: 1, number: '200', protocol });
-  const data = Buffer.from(seeded(1).bytes(1_000_000));
-  let received = Buffer.alloc(0);
-  call.write(data);
-  for await (const chunk of call) if ((received = Buffer.concat([received, chunk])).length === data.length) break;
-  expect(received.equals(data)).toBe(true);
-  expect(await call.ended).toEqual({ reason: 0x3490, text: 'normal clearing', isLocal: true, hasUnsentData: false });
-  await vi.waitFor(async () => expect(await leftovers(runtime)).toEqual([]));
+  const listening = runtime.listen({ controller: 2 }, echo);
+  const data = Buffer.from(seeded(1).bytes(200_000));
+  for (const protocol of ['x75', 'hdlc']) {
+    const call = await runtime.dial({ controller: 1, number: '200', protocol });
+    let received = Buffer.alloc(0);
+    call.write(data);
+    for await (const chunk of call) if ((received = Buffer.concat([received, chunk])).length === data.length) break;
+    expect(received.equals(data)).toBe(true);
+    expect(await call.ended).toEqual({ reason: 0x3490, text: 'normal clearing', isLocal: true, hasUnsentData: false });
+    await vi.waitFor(async () => expect(await leftovers(runtime)).toEqual([]), { timeout: 30_000 });
+  }
+
+  await (await listening).close();
+  const closed = (await connected(runtime)).map((call) => once(call, 'close'));
+  await runtime.close();
+  await Promise.all(closed);
+  expect(await runtime.status()).toMatchObject({ workers: [], controllers: [], actors: [] });
+});
+
+test('a runtime that is closed says so', async () => {
+  const runtime = await simulate();
+  await runtime.close();
+  await expect(runtime.dial({ number: '200' })).rejects.toThrow('the runtime is closed');
+  await expect(runtime.listen({}, echo)).rejects.toThrow('the runtime is closed');
+  await expect(runtime.capi.addCard({})).rejects.toThrow('the runtime is closed');
+  await expect(runtime.capi.registerDriver('driver.js')).rejects.toThrow('the runtime is closed');
+});
+
+test('so does one that has been drained', async () => {
+  const runtime = await simulate();
+  await runtime.drain(0);
+  await expect(runtime.dial({ number: '200' })).rejects.toThrow('the runtime is closed to new calls');
+});
+
+test('data events keep the frames apart, and a reader that pulls gets them joined', async () => {
+  const runtime = await simulate();
+  const [call, far] = await connected(runtime);
+  for (const end of [call, far]) for (const frame of ['a', 'b']) end.write(frame);
+  await runtime.run();
+  const frames = [];
+  far.on('data', (frame) => frames.push(String(frame)));
+  await runtime.run();
+  expect([frames, String(call.read())]).toEqual([['a', 'b'], 'ab']);
 });
 
 test('end() waits for the reply, so a call can stand in the middle of a pipeline', async () => {
@@ -120,18 +154,6 @@ describe('a call that ends', () => {
     await closed;
     expect(await far.ended).toMatchObject({ reason: 0x3301, hasUnsentData: true });
   });
-
-  test('with the runtime', async () => {
-    const runtime = await startRuntime();
-    const calls = await connected(runtime);
-    const closed = calls.map((call) => once(call, 'close'));
-    await runtime.close();
-    expect(await Promise.all(closed)).toHaveLength(2);
-    await expect(runtime.dial({ number: '200' })).rejects.toThrow('the runtime is closed');
-    await expect(runtime.listen({}, echo)).rejects.toThrow('the runtime is closed');
-    await expect(runtime.capi.addCard({})).rejects.toThrow('the runtime is closed');
-    expect(await runtime.status()).toMatchObject({ workers: [], controllers: [], actors: [] });
-  });
 });
 
 describe('AbortSignal', () => {
@@ -168,7 +190,7 @@ test.each([
   [(offer) => offer.reject(), 'call to 200: call rejected (0x3495)'],
   [(offer) => offer.reject(17), 'call to 200: user busy (0x3491)'],
   [(offer) => offer.ignore(), 'no user responding'],
-  [() => Promise.reject(new Error('bug')), 'normal clearing'],
+  [() => Promise.reject(new Error('bug')), 'temporary failure'],
 ])('an offer that is not answered tells the caller why (%#)', async (handler, text) => {
   const runtime = await simulate();
   await runtime.listen({}, handler);
@@ -196,7 +218,35 @@ test('DTMF and charges are events', async () => {
   const [[digits]] = await Promise.all([once(far, 'dtmf'), call.sendDtmf('42#')]);
   const [[units]] = await Promise.all([once(call, 'charge'), runtime.run(10_000)]);
   expect([digits, units]).toEqual(['42#', 2]);
-  await expect(call.sendDtmf('x')).rejects.toThrow('DTMF is 1 to 64 of');
+  for (const slip of ['x', 1]) await expect(call.sendDtmf(slip)).rejects.toThrow('DTMF is a string of 1 to 64 of');
+  await call.hangUp();
+  await expect(call.sendDtmf('1')).rejects.toThrow('DTMF on a call that has been hung up');
+});
+
+test('a far end that does not speak X.75 is named as the likely cause', async () => {
+  const runtime = await simulate();
+  await runtime.listen({}, (offer) => offer.answer({ protocol: 'hdlc' }));
+  const failed = runtime.dial({ number: '200' }).catch(String);
+  await runtime.run(60_000);
+  expect(await failed).toContain('may expect another protocol than x75: layer 2 protocol error (0x3302)');
+});
+
+test('DTMF on a data call says what it needs', async () => {
+  const [call] = await connected(await simulate());
+  const text = 'DTMF needs the protocol transparent, as voice calls have, not x75';
+  await expect(call.sendDtmf('1')).rejects.toThrow(text);
+  await expect(call.detectDtmf()).rejects.toThrow(text);
+});
+
+test('a handler that throws after it has answered hangs up', async () => {
+  const runtime = await simulate();
+  await runtime.listen({}, async (offer) => {
+    await once(await offer.answer(), 'data');
+    throw new Error('bug');
+  });
+  const call = await runtime.dial({ number: '200' });
+  call.write('x');
+  expect(await call.ended).toMatchObject({ text: 'normal clearing', isLocal: false });
 });
 
 test.each([

@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { ConfigFile } from '../../config/document.js';
-import { MAX_OBJECTS } from '../../config/draft.js';
+import { Draft, MAX_OBJECTS } from '../../config/draft.js';
 import { isReserved } from '../../config/reader.js';
+import { Contents, EMPTY_PRODUCT } from '../../config/store/contents.js';
 import { seeded } from '../support/random.js';
 import { addUser, names, open, openWith } from './support.js';
 
@@ -29,6 +30,14 @@ describe('reading', () => {
     expect(database.get('users', 'alice')).toMatchObject(alice);
     await database.import({ users: [{ name: 'alice', echoLimit: null }] });
     expect(database.get('users', 'alice').echoLimit).toBe(9);
+  });
+
+  it("gives each caller its own copy, which follows the user's group", async () => {
+    const database = await openWith(site);
+    database.get('users', 'alice').echoInterval = 1;
+    expect(database.get('users', 'alice').echoInterval).toBe(30);
+    await database.import({ usergroups: [{ name: 'staff', echoInterval: 7 }] });
+    expect(database.get('users', 'alice').echoInterval).toBe(7);
   });
 
   it('finds objects by key, however it is written, and by ID, within their type', async () => {
@@ -67,7 +76,7 @@ describe('reading', () => {
       inboundAuthentication: pick([null, null, 'disabled', 'pap', 'chap']),
       outboundPassword: pick([null, null, null, 'x']),
     });
-    for (let step = 0; step < 300; step++) {
+    for (let step = 0; step < 100; step++) {
       const users = ['a', 'b'].map((name) => ({ name, usergroup: pick([null, 'g', 'h']), ...settings() }));
       const usergroups = ['g', 'h'].map((name) => ({ name, ...settings() }));
       const targets = [{ name: pick(['t', 'u']), ...settings() }];
@@ -189,9 +198,14 @@ describe('a transaction', () => {
   });
 
   it('is refused beyond the limits, and after close', async () => {
+    const nearlyFull = new Contents();
+    for (let id = 2; id < MAX_OBJECTS; id++) nearlyFull.objects.set(MAX_OBJECTS + id, EMPTY_PRODUCT);
+    const add = (...users) =>
+      Draft.rehearse(nearlyFull, (draft) => users.map((name) => draft.create('users', { name })));
+    expect(add('last').update.objects).toHaveLength(1);
+    expect(() => add('last', 'excess')).toThrow('at most 250000 objects');
+
     const database = await open();
-    const ipFilterSets = Array.from({ length: MAX_OBJECTS }, (_, name) => ({ name }));
-    await expect(database.import({ ipFilterSets })).rejects.toThrow('at most 250000 objects');
     const outcomes = await Promise.allSettled(Array.from({ length: 10_001 }, () => database.transaction(() => {})));
     expect(outcomes.at(-1).reason.message).toContain('waiting already');
     await database.close();

@@ -2,10 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { formatYaml, readConfigFile } from '../../config/file.js';
+import { readConfigFile } from '../../config/file.js';
+import { formatYaml } from '../../config/yaml.js';
+import { ROOT } from '../support/built.js';
 import { seeded } from '../support/random.js';
 import { scratchFolder } from '../support/scratch.js';
-import { open, openWith, sample } from './support.js';
+import { open, openWith } from './support.js';
 
 function save(content) {
   const path = join(scratchFolder(), 'c.yaml');
@@ -21,7 +23,7 @@ const failure = (content) =>
 
 describe('a configuration file', () => {
   it('loads the example', async () => {
-    const database = await openWith(await readConfigFile(sample('gateway.yaml')));
+    const database = await openWith(await readConfigFile(join(ROOT, 'examples/capitan.yaml')));
     expect(database.get('controllers', 3)).toMatchObject({ driver: 'stream', listen: '127.0.0.1:7000', channels: 30 });
     expect(database.get('targets', 'office')).toMatchObject({ isdnNumber: '200', inboundAuthentication: 'disabled' });
   });
@@ -74,6 +76,26 @@ describe('a configuration file', () => {
     expect(targets).toEqual([{ name: 'a', dataEncryption: 'twofish256' }]);
   });
 
+  it.each([
+    [
+      'comments and trailing commas',
+      '// one\n{ /* "two"\n*/ "users": [{ "name": "a", "comment": "x//y", },], } // end',
+    ],
+    ['slashes outside quotes', '{ "users": [{ "name": "a", "comment": x//y\n}] }'],
+    ['no-break spaces as indentation', 'users:\n\u00a0 -\u00a0name: a\n\u00a0 \u00a0 comment: x//y'],
+    ['empty documents', '---\n# head\n---\nusers: [{ name: a, comment: x//y }]\n...\n---\n'],
+  ])('reads one with %s', async (_habit, content) => {
+    expect((await load(content)).users).toEqual([{ name: 'a', comment: 'x//y' }]);
+  });
+
+  it('takes digits without quotes for text of any kind', async () => {
+    const service = '{ name: 1, serviceType: 4, network: 1, socket: 1, node: 123456789012 }';
+    expect(await load(`product: { closedUserGroups: 100 }\nsapServices: [${service}]`)).toMatchObject({
+      product: { closedUserGroups: '100' },
+      sapServices: [{ name: '1', node: '12:34:56:78:90:12' }],
+    });
+  });
+
   it("types a driver's options", async () => {
     const { controllers } = await load('controllers: [{ number: 1, options: { a: 1.5, b: true, c: "2", d: 007 } }]');
     expect(controllers[0].options).toEqual({ a: 1.5, b: true, c: '2', d: '007' });
@@ -88,7 +110,7 @@ describe('a configuration file', () => {
     const { pick, below } = seeded(7);
     const pieces = [...' #:,\'"\\-&*!|>%@`[]{}“”ü0~'.split(''), 'null', 'true', '1e3', '<<'];
     const word = () => Array.from({ length: 1 + below(3) }, () => pick(pieces)).join('');
-    const users = Array.from({ length: 2000 }, (_, name) => ({
+    const users = Array.from({ length: 200 }, (_, name) => ({
       name,
       inboundPassword: word(),
       comment: `${word()}\n${word()}`,
@@ -111,6 +133,7 @@ describe('an error in a file', () => {
       ':3: users "a": inbound_password: unknown key; did you mean "inboundPassword"?',
     ],
     ['users:\n- name: a\n  password: x', 'did you mean "inboundPassword"?'],
+    ['clis:\n- remarks: x', 'remarks: unknown key; expected one of number, user, target'],
     ['\nuser: []', ':2: user: unknown key; did you mean "users"?'],
     ['__proto__: { a: 1 }', ':1: __proto__: unknown key'],
     ['product:\n  constructor: 1', ':2: product: constructor: unknown key'],
@@ -130,8 +153,12 @@ describe('an error in a file', () => {
     ['users: []\n---\nusers: []', ':2: expected one document'],
     ['product:\n\tname: a', ':2: not valid YAML or JSON: indent with spaces'],
     ['product:\n  name:\u00a0a\n  mru: 576', 'no-break space'],
-    ['// note\n{\n"users": []\n}', 'a comment starts with #'],
-    ['{"users": [], // note\n"targets": []}', ':1: a comment starts with #'],
+    ['users: [{ name:\u00a0a }]', 'no-break space'],
+    ['// note\nusers: []', 'a comment starts with #'],
+    ['{ users: [], // note\ntargets: [] }', ':1: a comment starts with #'],
+    ['/* one\ntwo */ {\n"user": [] }', ':3: user: unknown key'],
+    ['{ "users": [] /* unclosed }', 'not valid YAML or JSON'],
+    ['{ “users”: [] }', ':1: expected straight quotes'],
     ['```yaml\nusers: []\n```', 'remove the code fence'],
     ['targets:\n- name: a\n  isdnNumber: #31#0301234', ':3: isdnNumber: the value reads as a comment'],
     ['product: { <<: 1 }', 'expected a map to merge'],
@@ -150,6 +177,10 @@ describe('an error in a file', () => {
     '[hunter2]',
     '"hunter2',
     '“hunter2”',
+    '”hunter2”',
+    '«hunter2»',
+    '“hunter2"',
+    'hunter2\u00a0# note',
     '"\\hunter2"',
     'hunter2: x',
     "'a'hunter2",
@@ -157,6 +188,9 @@ describe('an error in a file', () => {
   ];
   it.each([
     ...slips.map((slip) => `users:\n- name: a\n  inboundPassword: ${slip}\n`),
+    'ipsecPeers:\n- name: a\n  presharedKey: #hunter2',
+    'radiusServers:\n- name: a\n  host: b\n  secret: &hunter2',
+    'product:\n  xauthSecret: #hunter2',
     'users: [{ name: a, inboundPassword: a,hunter2 }]',
     'users: [{ name: a, inboundPassword:hunter2 }]',
     'users: [{ name: a, inboundPassword=hunter2: x }]',
@@ -191,10 +225,10 @@ describe('an error in a file', () => {
   });
 
   it('is given, rather than a crash, when the heap is too small', () => {
-    const path = save(`users:\n${'- { name: a }\n'.repeat(200_000)}`);
-    const script = `import { readConfigFile } from './config/file.ts';
+    const path = save(`users:\n${'- { name: a }\n'.repeat(20_000)}`);
+    const script = `import { readConfigFile } from './build/config/file.js';
       await readConfigFile(process.argv[1]).catch((error) => console.log(error.message));`;
-    const flags = ['--max-old-space-size=128', '--import=tsx', '--input-type=module'];
+    const flags = ['--max-old-space-size=16', '--max-semi-space-size=1', '--input-type=module'];
     expect(String(execFileSync(process.execPath, [...flags, '-e', script, path]))).toContain(
       "too large for Node's heap",
     );

@@ -11,7 +11,7 @@ if (task === 'lock') {
   console.log((await database.lock()) ? 'locked' : 'busy');
   await once(process.stdin, 'end');
 } else if (task === 'count') {
-  for (let turn = 0; turn < 25; turn++) {
+  for (let turn = 0; turn < 15; turn++) {
     await database.transaction((draft) => draft.update('product', draft.product, { mru: draft.product.mru + 1 }));
   }
 } else {

@@ -148,6 +148,19 @@ describe('NW names', () => {
   });
 });
 
+// Later releases must open these stores. So add each new attribute to all three files, and change nothing else in them.
+describe('the samples of format 1', () => {
+  const stored = JSON.parse(readFileSync(sample('format-1.export.json'), 'utf8'));
+
+  it.each(OBJECT_TYPES)('have %s with every attribute and every choice', (type) => {
+    const lacking = Object.entries(schema[type].attributes).filter(([name, { type: values }]) => {
+      const used = [stored[type]].flat().flatMap((object) => object[name] ?? []);
+      return used.length === 0 || Object.keys(values.choices?.codes ?? {}).some((choice) => !used.includes(choice));
+    });
+    expect(lacking.map(([name]) => name)).toEqual([]);
+  });
+});
+
 describe('generated documents (npm run generate)', () => {
   const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 

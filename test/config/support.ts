@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { openDatabase } from '../../config/database.js';
 import { startRedis } from '../peers/redis.js';
+import { built } from '../support/built.js';
 
 export const sample = (name) => fileURLToPath(new URL(`samples/${name}`, import.meta.url));
 export const names = (objects) => objects.map(({ name }) => name);
@@ -38,8 +39,8 @@ export async function redisServer(settings?) {
 
 /** Runs a task of other-process.ts, and resolves once it has the store open. */
 export async function otherProcess(task, options) {
-  const script = fileURLToPath(new URL('other-process.ts', import.meta.url));
-  const child = spawn(process.execPath, ['--import', 'tsx', script, task, JSON.stringify(options)], {
+  const script = built('test/config/other-process.ts');
+  const child = spawn(process.execPath, [script, task, JSON.stringify(options)], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   const exited = once(child, 'exit');

@@ -1,4 +1,5 @@
-// Faults on real threads, while other calls carry all the data that they can.
+// Faults on real threads, while other calls keep their windows full.
+
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -7,12 +8,12 @@ import { B_PROTOCOLS } from '../../wire/capi/b-protocol.js';
 import { RCAPI_CLIENT } from '../../wire/remote-capi/rcapi.js';
 import { openClient } from '../api/remote-capi/bench.js';
 import { ALL_CALLS, application } from '../support/application.js';
+import { fixtureModule } from '../support/built.js';
 import { leftovers, startRuntime } from '../support/runtime.js';
 import { freePort } from '../support/scratch.js';
 
 vi.setConfig({ testTimeout: 240_000 });
 
-const module = (name) => new URL(`../fixtures/modules/${name}.ts`, import.meta.url);
 const soon = (check) => vi.waitFor(check, { timeout: 200_000 });
 const BLOCK = 2048;
 const MEBIBYTE = 2 ** 20;
@@ -28,7 +29,9 @@ function keepBusy(call) {
 
 /** Worker 1 has the bystanders, which are calls from controller 1 to an echo on 3. Worker 2 has controller 2. */
 async function underLoad(options = {}) {
-  const controllers = [1, 2, 1].map((worker, index) => ({ number: index + 1, worker, channels: 8, paced: false }));
+  // The delay keeps the windows full, and leaves the processors to other tests.
+  const line = { channels: 8, paced: false, delay: 15 };
+  const controllers = [1, 2, 1].map((worker, index) => ({ ...line, number: index + 1, worker }));
   const runtime = await startRuntime({ config: { controllers }, logLevel: 'warn', ...options });
   const echoOn = (controller) =>
     runtime.listen({ controller }, async (offer) => {
@@ -64,7 +67,7 @@ test.each([
   const { runtime, echoOn, dial, goOn, finish } = await underLoad();
   const channel = new BroadcastChannel(randomUUID());
   onTestFinished(() => channel.close());
-  await runtime.capi.spawn(module('saboteur'), { worker: 2, data: channel.name });
+  await runtime.capi.spawn(fixtureModule('saboteur'), { worker: 2, data: channel.name });
   await echoOn(2);
   const victims = [await dial('2', 'x75'), await dial('2')];
   await goOn(32, victims);
@@ -81,10 +84,10 @@ test.each([
 
 test.each([
   ['waits', 'controller failed', /registerAppl did not finish within 5 s/],
-  ['loops', 'worker died', /hung for 5 s/],
+  ['blocks', 'worker died', /hung for 5 s/],
 ])('a driver that %s for ever in registerAppl holds up no call, and is made anew', async (way, message, why) => {
-  const { runtime, goOn, finish } = await underLoad({ drivers: [module('stuck-driver')] });
-  await runtime.capi.addCard({ number: 4, worker: 2, driver: 'stuck', options: { loops: way === 'loops' } });
+  const { runtime, goOn, finish } = await underLoad({ drivers: [fixtureModule('stuck-driver')] });
+  await runtime.capi.addCard({ number: 4, worker: 2, driver: 'stuck', options: { blocks: way === 'blocks' } });
 
   const registering = application(runtime, { maxConnections: 13 });
   await goOn(8);

@@ -18,12 +18,14 @@ conformance('virtual', {
   callerId: true,
   causes: true,
   x75: true,
+  symmetric: true,
   start: () => pair({ paced: false }, { paced: false }),
 });
 
 conformance('stream', {
   channels: 2,
   x75: true,
+  symmetric: true,
   start() {
     const [near, far] = [join(scratchFolder(), 'near'), join(scratchFolder(), 'far')];
     return pair({ driver: 'stream', listen: near, peer: far }, { driver: 'stream', listen: far, peer: near });

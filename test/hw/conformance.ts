@@ -36,6 +36,8 @@ export interface Harness {
   /** `false` if only the near end can dial, or only the far one. */
   readonly outgoing?: boolean;
   readonly incoming?: boolean;
+  /** Both ends have this driver, so an outgoing call is an incoming one too. */
+  readonly symmetric?: boolean;
 }
 
 const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
@@ -109,6 +111,16 @@ export function conformance(name: string, harness: Harness) {
       };
 
       describe(`an ${direction} call`, () => {
+        test('ends at both sides when the controller is detached', async () => {
+          const [from, to, near] = await ends();
+          const { caller, callee } = await connect(from, to);
+          await near.runtime.capi.detach(near.controller);
+          await Promise.all([caller.ended, callee.ended]);
+          await expectIdle(from, to);
+        });
+
+        if (harness.symmetric && direction === 'incoming') return;
+
         test('carries frames whole and in order, both ways at once', async () => {
           const [from, to] = await ends();
           const { caller, callee, offer } = await connect(from, to);
@@ -176,14 +188,6 @@ export function conformance(name: string, harness: Harness) {
           while (calls.length < channels) calls.push(await connect(from, to));
           await expect(dial(from, to)).rejects.toMatchObject({ info: 0x3480 | Cause.NO_CHANNEL_AVAILABLE });
           await Promise.all(calls.map(({ caller, callee }, at) => expectCarried(caller, callee, [frameOf([at])])));
-        });
-
-        test('ends at both sides when the controller is detached', async () => {
-          const [from, to, near] = await ends();
-          const { caller, callee } = await connect(from, to);
-          await near.runtime.capi.detach(near.controller);
-          await Promise.all([caller.ended, callee.ended]);
-          await expectIdle(from, to);
         });
 
         test('carries PPP', async () => {

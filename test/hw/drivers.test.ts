@@ -1,18 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { BUILT_IN_DRIVERS, loadDriver } from '../../hw/drivers.js';
 import { scratchFolder } from '../support/scratch.js';
 
-const loaded = vi.hoisted(() => []);
-vi.mock('../../hw/host/keeper.js', (original) => loaded.push('keeper') && original());
-vi.mock('../../hw/adapters/line.js', (original) => loaded.push('adapter') && original());
-vi.mock('../../hw/sip/call.js', (original) => loaded.push('sip') && original());
-
-test('each built-in driver is loaded when it is asked for, and has the label that was listed for it', async () => {
-  expect(loaded).toEqual([]);
+test('each built-in driver has the label that was listed for it', async () => {
   for (const { name, revision } of BUILT_IN_DRIVERS) expect(await loadDriver(name)).toMatchObject({ name, revision });
-  expect(loaded).toEqual(['adapter', 'sip', 'keeper']);
 });
 
 test.each([

@@ -8,8 +8,9 @@ import { seeded } from '../support/random.js';
 import { leftovers, startRuntime } from '../support/runtime.js';
 import { freePort, scratchFolder } from '../support/scratch.js';
 
-const start = (card, workers = 0) =>
-  startRuntime({ workers, config: { controllers: [{ number: 1, driver: 'stream', ...card }] } });
+const start = (card) =>
+  startRuntime({ workers: 0, config: { controllers: [{ number: 1, driver: 'stream', ...card }] } });
+const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 const socketPath = () => join(scratchFolder(), 'line');
 const framesIn = (chunks) =>
   new AsyncDeframer(4096).push(Buffer.concat(chunks)).map((frame) => Buffer.from(frame).toString());
@@ -19,7 +20,7 @@ const nextCall = (runtime, options) =>
 
 test('a TCP connection is a call; a damaged frame costs only itself', async () => {
   const port = await freePort();
-  const runtime = await start({ listen: `127.0.0.1:${port}`, msn: '300' }, 1);
+  const runtime = await start({ listen: `127.0.0.1:${port}`, msn: '300' });
   const answered = nextCall(runtime);
   const socket = connect(port, '127.0.0.1');
   const damaged = frame('damaged');
@@ -32,19 +33,19 @@ test('a TCP connection is a call; a damaged frame costs only itself', async () =
   call.end('reply');
   expect(framesIn(await socket.toArray())).toEqual(['reply']);
   expect(received).toEqual(['one', 'two\x7e\x7d']);
-  await vi.waitFor(async () => expect(await leftovers(runtime)).toEqual([]));
+  await eventually(async () => expect(await leftovers(runtime)).toEqual([]));
 });
 
 test('all that the far end wrote before it closed arrives, however slowly it is read', async () => {
   const path = socketPath();
   const runtime = await start({ listen: path });
   const answered = nextCall(runtime);
-  const data = Buffer.from(seeded(3).bytes(600_000));
+  const data = Buffer.alloc(600_000, seeded(3).bytes(997));
   const socket = connect(path);
-  for (let at = 0; at < data.length; at += 100) socket.write(frameAsync(data.subarray(at, at + 100)));
+  for (let at = 0; at < data.length; at += 500) socket.write(frameAsync(data.subarray(at, at + 500)));
   socket.end();
   const call = await answered;
-  await vi.waitFor(() => expect(call.readableLength).toBeGreaterThanOrEqual(call.readableHighWaterMark));
+  await eventually(() => expect(call.readableLength).toBeGreaterThanOrEqual(call.readableHighWaterMark));
   expect(socket.writableLength).toBeGreaterThan(0);
   expect(Buffer.concat(await call.toArray()).equals(data)).toBe(true);
   expect(await call.ended).toMatchObject({ reason: 0x3490, isLocal: false });
@@ -66,7 +67,7 @@ test('X.75 runs over it', async () => {
   const path = socketPath();
   const runtime = await start({ listen: path, peer: path });
   const answered = nextCall(runtime, { protocol: 'x75' });
-  const data = Buffer.from(seeded(4).bytes(100_000));
+  const data = Buffer.alloc(100_000, seeded(4).bytes(997));
   (await runtime.dial({ protocol: 'x75' })).end(data);
   expect(Buffer.concat(await (await answered).toArray()).equals(data)).toBe(true);
 });

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { Exchange } from '../hw/adapters/emulators/exchange.js';
-import { attach } from '../hw/adapters/support.js';
+import { attach, emulateUsb } from '../hw/adapters/support.js';
 import { describeWithPppd, startPppd } from '../peers/pppd.js';
 import { startRuntime } from '../support/runtime.js';
 import { scratchFolder } from '../support/scratch.js';
 
-vi.mock('usb', async () => (await import('../hw/adapters/emulators/usb.js')).usbPackage);
+emulateUsb();
 
 describeWithPppd('real pppd', () => {
   test.each(['gigaset', 'acm', 'serial'])('pings through the %s driver and an emulated adapter', async (driver) => {

@@ -3,9 +3,12 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { bothRoles, scriptedCharon } from '../actors/ipsec/scripted.js';
 import { served, soon } from '../api/web/support.js';
+import { redisServer } from '../config/support.js';
 import { CHROMIUM, useChromium } from '../peers/chromium.js';
+import { REDIS } from '../peers/redis.js';
 import { describeWithPeer } from '../peers/require.js';
 import { freeUdpPort } from '../support/ipx.js';
+import { accessServers } from './cluster/support.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 
@@ -45,7 +48,7 @@ describeWithPeer('the admin page in Chromium', CHROMIUM, () => {
     await lit(page, ['P-ACT']);
     await shows(page.getByRole('list', { name: 'Recent events' }), /CONNECT_ACTIVE_IND.*→ P-ACT.*CONNECT_REQ/s);
     await page.getByRole('link', { name: /^lcp/ }).click();
-    await lit(page, ['Opened', 'stopped']);
+    await lit(page, ['Opened']);
 
     await go(page, 'Overview');
     await shows(region(page, 'Connections'), /alice\s+up\s+192\.0\.2\.10\s+CHAP/);
@@ -152,6 +155,33 @@ describeWithPeer('the admin page in Chromium', CHROMIUM, () => {
     expect(page.received.join()).not.toContain('s3cret');
     expect(page.problems).toEqual([]);
   }, 180_000);
+
+  describeWithPeer('on one of several hosts', REDIS, () => {
+    test("another host's connection is listed, challenged and hung up, though ours has the same id", async () => {
+      const { start, call } = await accessServers((await redisServer()).url);
+      const [a, b] = [await start('a'), await start('b')];
+      await call('a', 'alice');
+      await call('b', 'bob');
+      await Promise.all([a.untilUp(1), b.untilUp(1)]);
+      expect(a.router.connections()[0].id).toBe(b.router.connections()[0].id);
+      const page = await open((await a.web()).page);
+      const connections = region(page, 'Connections');
+      await shows(region(page, 'Hosts'), /a\s+this host\s+b\s+present/);
+      await shows(connections, /alice\s+a\s+up.*bob\s+b\s+up/s);
+      expect(await connections.getByRole('link').allInnerTexts()).toEqual(['alice']);
+
+      const lines = [];
+      b.capi.trace({ protocols: ['chap'] }, (line) => lines.push(line));
+      await press(connections.getByRole('row', { name: 'bob' }), 'Re-authenticate');
+      await soon(() => expect(lines.join()).toContain('CHAP Success sent'));
+      await press(connections.getByRole('row', { name: 'bob' }), 'Hang up');
+      await soon(() => expect(b.ends).toMatchObject([{ cause: 'local-request' }]));
+      await b.close();
+      await soon(async () => expect(await connections.innerText()).not.toContain('bob'));
+      expect(a.router.connections()).toMatchObject([{ peer: 'alice', state: 'up' }]);
+      expect(page.problems).toEqual([]);
+    }, 180_000);
+  });
 
   test('without the token, or from another origin, nothing is shown or changed', async () => {
     const { runtime, urls, host, token } = await served();

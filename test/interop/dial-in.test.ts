@@ -91,3 +91,15 @@ describeWithPppd('real pppd', () =>
     });
   }),
 );
+
+describeWithNamespaces('a second Capitan as the caller', () => {
+  test('stays on when its user is removed, and cannot log in again', { timeout: 200_000 }, async () => {
+    const host = await createNamespace();
+    const [daemon, caller] = await Promise.all([serveExample(host, 'dial-in.yaml'), serveExample(host, 'caller.yaml')]);
+    expect(await caller.command('dial', 'server')).toContain('10.8.0.10 here, 10.8.0.1 there');
+    await daemon.command('config', 'remove', 'users', 'alice');
+    expect(await daemon.command('hangup', 'alice')).toContain('has ended');
+    await caller.reaches([]);
+    await expect(caller.command('dial', 'server')).rejects.toThrow('cannot connect to "server"');
+  });
+});

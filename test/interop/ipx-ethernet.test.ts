@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { createNamespace, describeWithNamespaces } from '../peers/namespace.js';
+import { built } from '../support/built.js';
 
-const SITE = new URL('../actors/ipx/site.ts', import.meta.url);
+const SITE = built('test/actors/ipx/site.ts');
 const [ROUTER, NEAR, FAR] = ['020000000001', '0200000000aa', '0200000000bb'];
 /** What follows the addresses of a frame with 34 bytes of IPX. */
 const HEADERS = { ethernet2: '8137', raw: '0022', llc: '0025e0e003', snap: '002aaaaa030000008137' };

@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { describeWithLibcapi20 } from '../peers/libcapi20.js';
+import { built } from '../support/built.js';
 import { leftovers, lines, startRuntime } from '../support/runtime.js';
 import { freePort, scratchFolder } from '../support/scratch.js';
 
@@ -76,9 +76,9 @@ describeWithLibcapi20('libcapi20', (capiCall) => {
     const config = join(folder, 'capitan.json');
     writeFileSync(config, JSON.stringify({ ...PPP, controllers: lines() }));
     const ports = { fritzbox: await freePort(), rcapi: await freePort() };
-    const main = fileURLToPath(new URL('../../api/cli/main.ts', import.meta.url));
+    const main = built('api/cli/main.ts');
     const flags = MODULES.flatMap((module) => [`--${module}`, `127.0.0.1:${ports[module]}`]);
-    const command = ['--import', 'tsx', main, 'serve', '--state-dir', folder, '--config', config, ...flags];
+    const command = [main, 'serve', '--state-dir', folder, '--config', config, ...flags];
     const daemon = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', 'ignore'] });
     const exit = once(daemon, 'exit');
     onTestFinished(() => void daemon.kill('SIGKILL'));

@@ -3,9 +3,10 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { openSmartCard, PinError } from '../../providers/smart-card.js';
+import { openSmartCard } from '../../providers/smart-card.js';
 import { describeWithPeer } from '../peers/require.js';
 import { makeToken, pkcs11js, resetModule, SOFTHSM, softhsm } from '../peers/softhsm.js';
+import { built } from '../support/built.js';
 import { introduce, makePki, siteKeys, worksWith } from '../support/pki.js';
 
 const DATA = Uint8Array.of(1, 2, 3);
@@ -13,7 +14,7 @@ const DATA = Uint8Array.of(1, 2, 3);
 /** Opens the card, says so with a signature, and keeps the card busy until it is killed. */
 const WORKER = `
   const { parentPort, workerData } = require('node:worker_threads');
-  const { openSmartCard } = require(${JSON.stringify(`${import.meta.dirname}/../../providers/smart-card.ts`)});
+  const { openSmartCard } = require(${JSON.stringify(built('providers/smart-card.ts'))});
   openSmartCard(workerData).then(async (card) => {
     parentPort.postMessage(await card.sign('dsa', Uint8Array.of(1, 2, 3)));
     for (;;) await card.sign('rsa', Uint8Array.of(4));
@@ -91,11 +92,22 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     expect(await worksWith(card, peer)).toBe(true);
   });
 
+  test('finds its keys on a module that gives one object at a time', async () => {
+    const { a, b, peer } = await cardAndPeer();
+    const keys = [b, a, b].flatMap((site) => [site.file('rsa.key'), site.file('dsa.key')]);
+    const options = a.token({ keys });
+    const { C_FindObjects } = Object.getPrototypeOf(pkcs11js().PKCS11.prototype);
+    spyOnModule('C_FindObjects').mockImplementation(function (session) {
+      return C_FindObjects.call(this, session, 1);
+    });
+    expect(await worksWith(await open(options), peer)).toBe(true);
+  });
+
   test('a wrong PIN is tried once', async () => {
     const options = (await cardAndPeer()).a.token();
     const login = spyOnModule('C_Login');
     await expect(open({ ...options, pin: '654321' })).rejects.toThrow(
-      new PinError('the token "card" refused the PIN (CKR_PIN_INCORRECT), which is not tried again'),
+      new Error('the token "card" refused the PIN (CKR_PIN_INCORRECT), which is not tried again'),
     );
     expect(login).toHaveBeenCalledOnce();
   });
@@ -107,7 +119,7 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     login.mockClear().mockImplementation(() => {
       throw new Error('CKR_PIN_INCORRECT:160');
     });
-    for (let count = 0; count < 3; count++) await expect(card.sign('rsa', DATA)).rejects.toThrow(PinError);
+    for (let count = 0; count < 3; count++) await expect(card.sign('rsa', DATA)).rejects.toThrow('refused the PIN');
     expect(login).toHaveBeenCalledOnce();
   });
 
@@ -156,7 +168,7 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     await expect(first.sign('dsa', DATA)).rejects.toThrow('has been closed');
     expect(await worksWith(second, peer)).toBe(true);
     await second.close();
-    await expect(open({ ...options, pin: '654321' })).rejects.toThrow(PinError);
+    await expect(open({ ...options, pin: '654321' })).rejects.toThrow('refused the PIN');
   });
 
   test('works on a worker, and again after that was killed in mid-operation', async () => {
@@ -164,7 +176,7 @@ describeWithPeer('smart cards on SoftHSM', SOFTHSM, () => {
     const workerData = a.token();
     await peer.receiveCertificate(a.certificate('dsa'));
     for (let round = 0; round < 3; round++) {
-      const worker = new Worker(WORKER, { eval: true, workerData, execArgv: ['--require', 'tsx/cjs'] });
+      const worker = new Worker(WORKER, { eval: true, workerData });
       const [signature] = await once(worker, 'message').finally(() => worker.terminate());
       expect(peer.verify('CN=a', 'dsa', DATA, signature)).toBe(true);
     }

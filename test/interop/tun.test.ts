@@ -3,17 +3,17 @@
 import { createHash } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { parseAddress } from '../../wire/ip/address.js';
 import { parseEcho } from '../../wire/ip/icmp.js';
 import { eventually } from '../config/support.js';
 import { createLanHost, createNamespace, describeWithNamespaces } from '../peers/namespace.js';
+import { built } from '../support/built.js';
 import { ping } from '../support/ppp.js';
 import { seeded } from '../support/random.js';
 import { scratchFolder } from '../support/scratch.js';
 
-const SITE = new URL('../actors/forwarding/site.ts', import.meta.url);
+const SITE = built('test/actors/forwarding/site.ts');
 
 async function startSite(document, existing?) {
   const namespace = existing ?? (await createNamespace());
@@ -161,7 +161,7 @@ describeWithNamespaces('a TUN interface', () => {
     ['a free name', 'ip tuntap add isdn0 mode tun;', 'choose another tunInterface'],
   ])('names the cure without %s', async (_, prefix, cure) => {
     const namespace = await createNamespace();
-    const site = `${process.execPath} --import tsx ${fileURLToPath(SITE)} '${JSON.stringify(branchConfig())}'`;
+    const site = `${process.execPath} ${SITE} '${JSON.stringify(branchConfig())}'`;
     expect(await namespace.attempt(`${prefix} ${site}`)).toEqual({ code: 1, output: expect.stringContaining(cure) });
   });
 });

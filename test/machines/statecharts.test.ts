@@ -5,8 +5,8 @@ import { createMachine } from 'xstate';
 import { chartOf } from '../../actors/inspection/chart.js';
 import * as machines from '../../machines/index.js';
 import { statechartsPage } from '../../scripts/statecharts.js';
+import { built, ROOT } from '../support/built.js';
 
-const ROOT = join(import.meta.dirname, '..', '..');
 const read = (...path) => readFileSync(join(ROOT, ...path), 'utf8');
 
 test('docs/statecharts.md is current (npm run generate)', () => {
@@ -24,7 +24,7 @@ test('every machine is in machines/', () => {
 });
 
 test.each([...new Set(makersIn('machines'))])('capitan/machines exports every machine of %s', async (path) => {
-  const own = Object.values(await import(join(ROOT, path)));
+  const own = Object.values(await import(built(path)));
   const exported = Object.values(machines).filter((machine) => own.includes(machine));
   expect(exported).toHaveLength(read(path).match(/createMachine\(/g).length);
 });

@@ -12,10 +12,9 @@ export const BARESIP = { baresip: 'baresip-core', unshare: 'util-linux', ip: 'ip
 export const BARESIP_ADDRESS = '127.0.0.1:5070';
 const CONTROL_PORT = 4444;
 
-/** Runs a TypeScript program in such a namespace, and gives what it prints. Its children end with it. */
-export async function runIsolated(program: URL, ...args: string[]) {
-  const loader = new URL('../support/loader.js', import.meta.url).href;
-  const node = [process.execPath, '--import', loader, program.pathname, ...args];
+/** Runs a compiled program in such a namespace, and gives what it prints. Its children end with it. */
+export async function runIsolated(program: string, ...args: string[]) {
+  const node = [process.execPath, program, ...args];
   const unshare = ['--net', '--pid', '--fork', '--kill-child', 'sh', '-c', 'ip link set lo up && exec "$@"', 'sh'];
   const limits = { timeout: 55_000, killSignal: 'SIGKILL' } as const;
   return (await promisify(execFile)('unshare', [...unshare, ...node], limits)).stdout;

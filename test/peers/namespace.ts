@@ -2,11 +2,9 @@
 
 import { type SpawnOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { describeWithPeer } from './require.js';
 
-const LOADER = new URL('../support/loader.js', import.meta.url).href;
 const NEEDS = { unshare: 'util-linux', ip: 'iproute2', ping: 'iputils-ping', socat: 'socat', '/dev/net/tun': 'udev' };
 const ENV = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, LC_ALL: 'C' };
 
@@ -67,9 +65,9 @@ export async function createNamespace() {
     start,
     attempt,
     run,
-    /** Starts one of the project's TypeScript files inside. */
-    node: (script: URL, args = [], options: SpawnOptions = {}) =>
-      start(process.execPath, ['--import', LOADER, fileURLToPath(script), ...args], options),
+    /** Starts one of the project's compiled programs inside. */
+    node: (script: string, args = [], options: SpawnOptions = {}) =>
+      start(process.execPath, [script, ...args], options),
     /** Starts a socat server inside, and resolves once it listens. */
     async serve(...args) {
       const server = start('socat', ['-d', '-d', ...args]);

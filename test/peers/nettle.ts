@@ -1,11 +1,12 @@
 // Nettle's Twofish, behind a small C program. The benchmark uses it too, so nothing here needs the test runner.
+
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { ROOT } from '../support/built.js';
 
-const SOURCE = fileURLToPath(new URL('nettle-peer.c', import.meta.url));
+const SOURCE = `${ROOT}/test/peers/nettle-peer.c`;
 
 /** For describeWithPeer. */
 export const NETTLE: Record<string, string> = { gcc: 'gcc', '/usr/include/nettle/twofish.h': 'nettle-dev' };

@@ -30,14 +30,16 @@ export function describeWithPppd(name, suite) {
 interface PppdSetup {
   /** `unix-listen:PATH`, `unix:PATH`, `tcp-listen:PORT` or `tcp:PORT`. A connection is a call. Each line has its own pppd. */
   line: string | string[];
+  /** Further options, for each line's pppd. */
+  lineOptions?: string[];
   /** Lines of pap-secrets and chap-secrets, such as `alice * s3cret *`. pppd's own name is `pppd-peer`. */
   secrets?: string[];
   /** Bash, run in the guest before pppd starts. */
   setup?: string;
   /** Bash, run in the guest once IPCP is up. pppd then closes the link. */
   run?: string;
-  /** Holds `run` back until the log matches this extended regular expression. */
-  runAfter?: string;
+  /** Holds `run` back until the log matches these extended regular expressions. */
+  runAfter?: string | string[];
   /** For pppd, after `debug noauth noipdefault local`. */
   options?: string[];
   /** Take or make another call when one ends, once the output says `idle line0`. */
@@ -48,16 +50,16 @@ interface PppdSetup {
 
 /** Boots a guest, which is stopped when the test ends. */
 export function startPppd({ setup, ...rest }: PppdSetup) {
-  const { line, secrets = [], run, runAfter, options = [], again = false, timeout = 50 } = rest;
+  const { line, lineOptions = [], secrets = [], run, runAfter = [], options = [], again = false, timeout = 50 } = rest;
   const logFile = join(scratchFolder(), 'pppd.log');
   writeFileSync(logFile, '');
   const flags = [
-    [line].flat().flatMap((each) => ['--line', each]),
+    [line].flat().flatMap((each, at) => ['--line', each, '--line-options', lineOptions[at] ?? '']),
     ['--log', logFile, '--timeout', String(timeout)],
     secrets.flatMap((secret) => ['--secret', secret]),
     setup === undefined ? [] : ['--setup', setup],
     run === undefined ? [] : ['--run', run],
-    runAfter === undefined ? [] : ['--wait-log', runAfter],
+    [runAfter].flat().flatMap((pattern) => ['--wait-log', pattern]),
     again ? ['--again'] : [],
   ];
   const child = spawn(SCRIPT, [...flags.flat(), '--', ...options], { stdio: ['ignore', 'pipe', 'pipe'] });
@@ -103,6 +105,12 @@ export function startPppd({ setup, ...rest }: PppdSetup) {
     output: () => output,
     /** pppd's debug log so far. */
     log,
+    /** The part of it that is about one line. */
+    logOf: (at: number) =>
+      log()
+        .split('\n')
+        .filter((text) => text.includes(` line${at} `))
+        .join('\n'),
     waitFor,
     stop,
   };

@@ -1,5 +1,6 @@
 import { copyFileSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { openKeyStore } from '../../providers/key-store.js';
 import { Asn1, sequence } from '../../providers/pki/asn1.js';
@@ -12,9 +13,13 @@ const invalid = (reason) => ({ verdict: 'invalid', reason: expect.stringMatching
 const travel = (days) => vi.setSystemTime(Date.now() + days * DAY);
 afterEach(() => vi.useRealTimers());
 
-async function twoSites() {
+async function twoFolders() {
   const pki = await makePki();
-  const [a, b] = [await pki.site('a'), await pki.site('b')];
+  return { pki, a: await pki.site('a'), b: await pki.site('b') };
+}
+
+async function twoSites() {
+  const { pki, a, b } = await twoFolders();
   return { pki, a, b, atA: await a.open(), atB: await b.open() };
 }
 
@@ -167,7 +172,7 @@ describe('the revocation list', () => {
   });
 
   test('the latest of several counts', async () => {
-    const { pki, a, b } = await twoSites();
+    const { pki, a, b } = await twoFolders();
     await pki.revoke(b);
     for (const name of ['0.crl', 'z.crl']) copyFileSync(b.file('centre.crl'), a.file(name));
     expect((await a.open()).receiveCertificate(b.certificate('rsa'))).toEqual(invalid(/was revoked/));
@@ -183,7 +188,8 @@ describe('the revocation list', () => {
     ['forged', forge, /is not signed with the trust centre's key/],
     ["another centre's", foreignList, /none is there/],
   ])('while it is %s, nobody is accepted', async (_, spoil, reason) => {
-    const { a, b, atA } = await twoSites();
+    const { a, b } = await twoFolders();
+    const atA = await a.open();
     const [file, text] = [a.file('centre.crl'), readFileSync(a.file('centre.crl'), 'utf8')];
     if (spoil) writeFileSync(file, await spoil(text));
     else rmSync(file);
@@ -194,7 +200,7 @@ describe('the revocation list', () => {
   });
 
   test('a folder filled by hand needs none, until it has had one', async () => {
-    const { a, b } = await twoSites();
+    const { a, b } = await twoFolders();
     for (const name of ['capitan-pki.json', 'centre.crl']) rmSync(a.file(name));
     const atA = await a.open();
     const verdict = () => atA.receiveCertificate(b.certificate('rsa')).verdict;
@@ -222,20 +228,26 @@ describe('the folder', () => {
   });
 
   test('may keep expired certificates beside the current ones', async () => {
-    const { pki, a } = await twoSites();
+    const { pki, a } = await twoFolders();
     const old = await pki.expiredSite('a');
     for (const name of ['rsa.pem', 'dsa.pem']) copyFileSync(old.file(name), a.file(`old-${name}`));
     expect((await a.open()).ownCertificate('dsa')).toEqual(a.certificate('dsa'));
   });
 
   test('encrypted keys need their passphrase, which no error repeats', async () => {
-    const { pki, atB } = await twoSites();
-    const site = await pki.site('a', { passphrase: 'Grüße 🔑' });
+    const { a: site, atB } = await twoSites();
+    // Node's few iterations are quick. The folders of format 1 have a key with ours.
+    const form = { type: 'pkcs8', format: 'pem', cipher: 'aes-256-cbc', passphrase: 'Grüße 🔑' };
+    for (const [name, key] of Object.entries(await siteKeys('a')))
+      writeFileSync(site.file(`${name}.key`), key.export(form));
     await expect(site.open()).rejects.toThrow(/dsa\.key cannot be used: it needs a passphrase$/);
     await expect(site.open({ passphrase: 'guess' })).rejects.toThrow(
       /the passphrase is wrong, or the cipher is obsolete$/,
     );
-    expect(await worksWith(await site.open({ passphrase: 'Grüße 🔑' }), atB)).toBe(true);
+    // Without a thread for the passphrase, it would be open before the event loop has turned.
+    const opening = site.open({ passphrase: 'Grüße 🔑' });
+    expect(await Promise.race([opening, setImmediate('turned')])).toBe('turned');
+    expect(await worksWith(await opening, atB)).toBe(true);
   });
 
   const take = (from, to, names, prefix = '') =>
@@ -260,7 +272,7 @@ describe('the folder', () => {
       (a) => writeFileSync(a.file('x'), readFileSync(a.file('rsa.key'), 'utf8').repeat(15)),
     ],
   ])('says what is wrong: %s', async (message, spoil) => {
-    const { a, b } = await twoSites();
+    const { a, b } = await twoFolders();
     spoil(a, b);
     await expect(a.open()).rejects.toThrow(message);
   });

@@ -1,6 +1,6 @@
 import Module from 'node:module';
 import { expect, test, vi } from 'vitest';
-import { openSmartCard, PinError } from '../../providers/smart-card.js';
+import { openSmartCard } from '../../providers/smart-card.js';
 import { scratchFolder } from '../support/scratch.js';
 
 test('without pkcs11js, the error gives the cure', async () => {
@@ -12,5 +12,5 @@ test('without pkcs11js, the error gives the cure', async () => {
 });
 
 test('an empty PIN is not sent to the card', async () => {
-  await expect(openSmartCard({ module: 'card.so', pin: '', folder: scratchFolder() })).rejects.toThrow(PinError);
+  await expect(openSmartCard({ module: 'card.so', pin: '', folder: scratchFolder() })).rejects.toThrow('needs a PIN');
 });

@@ -1,19 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
+import { built, ROOT } from './built.js';
 import { scratchFolder } from './scratch.js';
-
-const ROOT = join(import.meta.dirname, '..', '..');
 
 /**
  * Starts a TypeScript program of this repository, which is killed when the test ends. Its default state folder is a
  * scratch one. With `input: null` its standard input stays open.
  */
 export function launch(script, args = [], { env = {}, input = '' } = {}) {
-  const loader = new URL('loader.js', import.meta.url).href;
   const ownStore = { CAPITAN_REDIS: undefined, CAPITAN_STATE_DIR: undefined, XDG_STATE_HOME: scratchFolder() };
-  const child = spawn(process.execPath, ['--import', loader, join(ROOT, script), ...args], {
+  const child = spawn(process.execPath, [built(script), ...args], {
     cwd: ROOT,
     env: { ...process.env, ...ownStore, ...env },
   });

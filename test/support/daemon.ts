@@ -4,9 +4,10 @@ import { connectLocally } from '../../actors/local-socket.js';
 import { CONTROL, CONTROL_SOCKET } from '../../api/control/protocol.js';
 import { openDatabase } from '../../config/database.js';
 import { readConfigFile } from '../../config/file.js';
+import { built } from './built.js';
 import { scratchFolder } from './scratch.js';
 
-const MAIN = new URL('../../api/cli/main.ts', import.meta.url);
+const MAIN = built('api/cli/main.ts');
 const EXAMPLES = join(import.meta.dirname, '..', '..', 'examples');
 
 /** `capitan serve` in a network namespace, with an example's file, into which `changes` are merged. */

@@ -1,20 +1,54 @@
-// A trust centre and its sites in a scratch folder. Keys are slow to make, so a test file makes each name's only once.
-import { generateKeyPairSync, X509Certificate } from 'node:crypto';
-import { copyFileSync, readFileSync } from 'node:fs';
+// A trust centre and its sites in a scratch folder. Keys are slow to make, so each name's are kept in build/.
+import { createPrivateKey, generateKeyPairSync, randomBytes, randomUUID, X509Certificate } from 'node:crypto';
+import { copyFileSync, existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openKeyStore } from '../../providers/key-store.js';
-import { generateSiteKeys, initTrustCentre, issueSite, revokeSite } from '../../providers/pki/trust-centre.js';
+import { Asn1, integer, octetString, sequence } from '../../providers/pki/asn1.js';
+import { initTrustCentre, issueSite, revokeSite } from '../../providers/pki/trust-centre.js';
 import { makeToken } from '../peers/softhsm.js';
+import { ROOT } from './built.js';
 import { scratchFolder } from './scratch.js';
 
 export const DAY = 86_400_000;
 
-const made = new Map();
-const once = (name, make) => made.get(name) ?? made.set(name, make()).get(name);
+const KEYS = join(ROOT, 'build', 'test-keys');
+const PKCS8 = { type: 'pkcs8', format: 'der' } as const;
+const loaded = new Map();
 
-export const siteKeys = (name) => once(`site ${name}`, generateSiteKeys);
-export const centreKey = (name) =>
-  once(`centre ${name}`, () => generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey);
+/** Of several processes that make one key at once, all get the first that is linked into place. */
+function keptKey(name, make) {
+  const file = join(KEYS, encodeURIComponent(name));
+  if (!loaded.has(name) && !existsSync(file)) {
+    const draft = join(KEYS, randomUUID());
+    mkdirSync(KEYS, { recursive: true });
+    writeFileSync(draft, make(), { mode: 0o600 });
+    try {
+      linkSync(draft, file);
+    } catch (error) {
+      if (error.code !== 'EEXIST') throw error;
+    }
+    rmSync(draft);
+  }
+  if (!loaded.has(name)) loaded.set(name, createPrivateKey({ key: readFileSync(file), ...PKCS8 }));
+  return loaded.get(name);
+}
+
+const newRsaKey = () => generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export(PKCS8);
+
+/** Finding the group is what takes the time, so all DSA keys share one. */
+function newDsaKey() {
+  const first = keptKey('dsa group', () =>
+    generateKeyPairSync('dsa', { modulusLength: 2048, divisorLength: 256 }).privateKey.export(PKCS8),
+  );
+  const [version, group] = Asn1.parse(first.export(PKCS8)).children;
+  return sequence(version, group, octetString(integer(BigInt(`0x${randomBytes(31).toString('hex')}`)).der)).der;
+}
+
+export const siteKeys = async (name) => ({
+  rsa: keptKey(`rsa ${name}`, newRsaKey),
+  dsa: keptKey(`dsa ${name}`, newDsaKey),
+});
+export const centreKey = (name) => keptKey(`centre ${name}`, newRsaKey);
 
 /** Call it inside a test. */
 export async function makePki(centreName = 'Test centre') {

@@ -25,7 +25,6 @@ export async function startRadius(...radiusServers) {
   const logs = [];
   const stage = new Stage(clock, (_level, message, fields) => logs.push({ message, ...fields }));
   const radius = new Radius(config, { stage });
-  await radius.start();
   onTestFinished(() => radius.close());
   return { radius, config, clock, logs };
 }

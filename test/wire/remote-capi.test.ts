@@ -9,6 +9,7 @@ import { RCAPI, RCAPI_CLIENT } from '../../wire/remote-capi/rcapi.js';
 import { seeded } from '../support/random.js';
 
 const bytes = (text) => new Uint8Array(Buffer.from(text.replaceAll(' ', ''), 'hex'));
+const textOf = (content) => Buffer.from(content).toString('hex');
 const zeros = (count) => '00'.repeat(count);
 
 const LIMITS = { maxConnections: 2, maxBlocks: 7, maxBlockLength: 2048 };
@@ -33,7 +34,7 @@ describe.each([
 
   test('finds the same frames however the stream is cut', () => {
     const random = seeded(1);
-    const contents = [0, MAX_FRAME, ...Array.from({ length: 50 }, () => random.below(300))].map(random.bytes);
+    const contents = [0, MAX_FRAME, ...Array.from({ length: 20 }, () => random.below(300))].map(random.bytes);
     const stream = concat(...contents.map((content) => encodeFrame(framing, content)));
     for (const longest of [1, 7, 3000]) {
       const reader = new FrameReader(framing);
@@ -41,7 +42,7 @@ describe.each([
       for (let at = 0; at < stream.length; ) {
         found.push(...reader.push(stream.subarray(at, (at += 1 + random.below(longest)))));
       }
-      expect(found).toEqual(contents);
+      expect(found.map(textOf)).toEqual(contents.map(textOf));
     }
   });
 

@@ -1,5 +1,5 @@
 import { EMPTY, equalBytes, hex } from '../bytes.js';
-import { carriesPayload, dataPayload, shortestData } from './data.js';
+import { carriesPayload, shortestData } from './data.js';
 import { HEADER_SIZE, header } from './header.js';
 import { CapiError, Info } from './info.js';
 import {
@@ -90,7 +90,8 @@ function read(name: MessageName, bytes: Uint8Array): { values: Values; short: st
     messageNumber: header.messageNumber(bytes),
     address: header.address(bytes),
   };
-  return { values, short: readParameters(MESSAGES[name], bytes.subarray(HEADER_SIZE, header.length(bytes)), values) };
+  const end = Math.min(header.length(bytes), bytes.length);
+  return { values, short: readParameters(MESSAGES[name], bytes, HEADER_SIZE, end, values) };
 }
 
 function hasVendorLayout(bytes: Uint8Array): boolean {
@@ -116,10 +117,10 @@ export function parseMessage(bytes: Uint8Array): CapiMessage | CapiError {
       Class: 0,
       Function: 0,
       ManuData: EMPTY,
-      VendorData: detach(bytes.subarray(VENDOR_DATA_AT)),
+      VendorData: detach(bytes, VENDOR_DATA_AT, bytes.length),
     });
   } else if (short) return new CapiError(Info.BAD_CODING, `${name}.${short} is cut short`);
-  if (carriesPayload(command, subcommand)) values.data = detach(dataPayload(bytes));
+  if (carriesPayload(command, subcommand)) values.data = detach(bytes, header.length(bytes), bytes.length);
   return asMessage(values);
 }
 
@@ -138,7 +139,7 @@ export function encodeMessage(message: CapiMessage): Uint8Array {
     if (command === undefined) throw new TypeError('encodeMessage: expected a whole message, as createMessage makes');
     throw new RangeError(`${name} is not the name of command ${command} with subcommand ${subcommand}`);
   }
-  const values: Values = { ...message };
+  const values = asValues(message);
   const parameters: number[] = [];
   if (command === Command.MANUFACTURER && values.VendorData !== undefined) {
     writeParameters(parameters, { ManuID: 'dword' }, values, name);
@@ -168,6 +169,10 @@ function asMessage<Name extends MessageName>(values: Values): Message<Name> {
   return values as unknown as Message<Name>;
 }
 
+function asValues(fields: object = {}): Values {
+  return fields as Values;
+}
+
 function create(name: MessageName, given: Values): Values {
   const codes = messageCodes(name);
   if (!codes) throw new RangeError(`${name} is not a CAPI message`);
@@ -187,7 +192,7 @@ function create(name: MessageName, given: Values): Values {
 
 /** A message whose other numbers are 0 and whose other structs are empty. */
 export function createMessage<Name extends MessageName>(name: Name, fields?: MessageInit<Name>): Message<Name> {
-  return asMessage(create(name, { ...fields }));
+  return asMessage(create(name, asValues(fields)));
 }
 
 /** An answer repeats every number that it has in common with its question: the header's, DataHandle and so on. */
@@ -206,7 +211,7 @@ export function answer<Asked extends Question>(
   const isQuestion = subcommand === Subcommand.REQ || subcommand === Subcommand.IND;
   const name = isQuestion ? messageName(command, subcommand + 1) : undefined;
   if (!name) throw new RangeError(`${message.name} takes no answer`);
-  return asMessage(createAnswer(name, { ...message }, { ...fields }));
+  return asMessage(createAnswer(name, asValues(message), asValues(fields)));
 }
 
 /**

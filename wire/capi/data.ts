@@ -28,15 +28,17 @@ export function shortestData(subcommand: number): number {
   return subcommand === Subcommand.RESP ? Size.RESP : Size.WITH_DATA32;
 }
 
+/** Where a message's bytes come from. Fields that stay 0 are not written. */
+type Memory = (size: number) => Uint8Array;
+
 function begin(
+  bytes: Uint8Array,
   subcommand: number,
   length: number,
-  extra: number,
   applId: number,
   number: number,
   ncci: number,
 ): Uint8Array {
-  const bytes = allocate(length + extra);
   header.setLength(bytes, length);
   header.setApplId(bytes, applId);
   header.setCommand(bytes, Command.DATA_B3);
@@ -53,8 +55,10 @@ export function dataRequest(
   ncci: number,
   handle: number,
   payload: Uint8Array,
+  memory: Memory = allocate,
 ): Uint8Array {
-  const bytes = begin(Subcommand.REQ, Size.WITH_DATA64, payload.length, applId, messageNumber, ncci);
+  const bytes = memory(Size.WITH_DATA64 + payload.length);
+  begin(bytes, Subcommand.REQ, Size.WITH_DATA64, applId, messageNumber, ncci);
   header.setDataLength(bytes, payload.length);
   setU16le(bytes, At.HANDLE, handle);
   bytes.set(payload, Size.WITH_DATA64);
@@ -68,8 +72,9 @@ export function dataIndication(
   handle: number,
   flags: number,
   payload: Uint8Array,
+  memory: Memory = allocate,
 ): Uint8Array {
-  const bytes = dataRequest(applId, messageNumber, ncci, handle, payload);
+  const bytes = dataRequest(applId, messageNumber, ncci, handle, payload, memory);
   header.setSubcommand(bytes, Subcommand.IND);
   setU16le(bytes, At.FLAGS, flags);
   return bytes;
@@ -81,8 +86,9 @@ export function dataConfirmation(
   ncci: number,
   handle: number,
   info: number,
+  memory: Memory = allocate,
 ): Uint8Array {
-  const bytes = begin(Subcommand.CONF, Size.CONF, 0, applId, messageNumber, ncci);
+  const bytes = begin(memory(Size.CONF), Subcommand.CONF, Size.CONF, applId, messageNumber, ncci);
   setU16le(bytes, At.ANSWERED_HANDLE, handle);
   setU16le(bytes, At.INFO, info);
   return bytes;
@@ -90,7 +96,8 @@ export function dataConfirmation(
 
 export function dataResponse(indication: Uint8Array): Uint8Array {
   const number = header.messageNumber(indication);
-  const bytes = begin(Subcommand.RESP, Size.RESP, 0, header.applId(indication), number, header.address(indication));
+  const bytes = allocate(Size.RESP);
+  begin(bytes, Subcommand.RESP, Size.RESP, header.applId(indication), number, header.address(indication));
   setU16le(bytes, At.ANSWERED_HANDLE, u16le(indication, At.HANDLE));
   return bytes;
 }

@@ -20,11 +20,15 @@ const OUTCOMES = new Set(['Info', 'Reason', 'Reason_B3']);
 const IN_HEX = new Set(['InfoMask', 'CIPmask', 'CIPmask2', 'InfoNumber', 'Flags', 'ManuID']);
 const NUMBERS = new Set(['CalledPartyNumber', 'CallingPartyNumber', 'SecondCallingPartyNumber', 'ConnectedNumber']);
 
-/** One line of printable ASCII. In full, it has every parameter that is not empty, but never a payload. */
+/**
+ * One line of printable ASCII, with an Info or a Reason that is not 0. In full, it has every parameter that is not
+ * empty, but never a payload.
+ */
 export function formatMessage(message: CapiMessage, { full = false }: { full?: boolean } = {}): string {
   const { name, applId, messageNumber, address } = message;
   const brief = `${name} applId=${applId} number=${messageNumber} address=0x${hex(address, 8)}`;
-  return full ? [brief, ...formatParameters({ ...message })].join(' ') : brief;
+  const shown = Object.entries(message).filter(([field, value]) => full || (OUTCOMES.has(field) && value !== 0));
+  return [brief, ...formatParameters(Object.fromEntries(shown))].join(' ');
 }
 
 function formatParameters(values: Values): string[] {

@@ -216,6 +216,7 @@ export function causeOfReject(reject: number): number | undefined {
   return causeOf(reject) ?? REJECT_CAUSES[reject] ?? Cause.NORMAL_CLEARING;
 }
 
+/** A Q.850 cause in words, such as `user busy` for 17. */
 export function describeCause(cause: number): string {
   return CAUSE_TEXTS[cause] ?? `cause ${cause}`;
 }
@@ -226,6 +227,7 @@ export function describeInfo(value: number): string {
   return cause === undefined ? (INFO_TEXTS[value] ?? 'unknown info value') : describeCause(cause);
 }
 
+/** A refusal, or the end of a call that did not come up. Its message has the value in words. */
 export class CapiError extends Error {
   override readonly name = 'CapiError';
 

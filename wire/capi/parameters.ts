@@ -1,7 +1,7 @@
 // Walks a layout from the table: to read its parameters, to write them, and to fill in their defaults.
 
 import { asBuffer, EMPTY, u16le, u32le } from '../bytes.js';
-import { closeStruct, readStruct } from './struct.js';
+import { closeStruct, findStruct } from './struct.js';
 import type { Kind, Layout } from './table.js';
 
 export type Values = Record<string, unknown>;
@@ -26,30 +26,40 @@ function isOptional(kind: Kind): boolean {
 }
 
 /** A plain copy, which neither changes with the buffer it came in nor keeps that buffer alive. */
-export function detach(view: Uint8Array): Uint8Array {
-  return view.length === 0 ? EMPTY : new Uint8Array(view);
+export function detach(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  // Buffer's own `slice` makes a view.
+  return start === end
+    ? EMPTY
+    : bytes.constructor === Uint8Array
+      ? bytes.slice(start, end)
+      : new Uint8Array(bytes.subarray(start, end));
 }
 
 /** Reads into `values` as far as it can, ignoring surplus bytes. Returns the name of a parameter that is cut short. */
-export function readParameters(layout: Layout, bytes: Uint8Array, values: Values): string | undefined {
-  let at = 0;
+export function readParameters(
+  layout: Layout,
+  bytes: Uint8Array,
+  at: number,
+  end: number,
+  values: Values,
+): string | undefined {
   for (const [name, kind] of entriesOf(layout)) {
-    if (at === bytes.length && isOptional(kind)) break;
+    if (at === end && isOptional(kind)) break;
     if (kind === 'word' || kind === 'dword' || kind === 'qword?') {
       const { size, read } = NUMBERS[kind];
-      if (at + size > bytes.length) return name;
+      if (at + size > end) return name;
       values[name] = read(bytes, at);
       at += size;
       continue;
     }
-    const found = readStruct(bytes, at);
+    const found = findStruct(bytes, at, end);
     if (!found) return name;
     at = found.end;
-    if (typeof kind === 'string') values[name] = detach(found.content);
-    else if (found.content.length === 0) values[name] = null;
+    if (typeof kind === 'string') values[name] = detach(bytes, found.start, at);
+    else if (found.start === at) values[name] = null;
     else {
       const members: Values = {};
-      const short = readParameters(kind, found.content, members);
+      const short = readParameters(kind, bytes, found.start, at, members);
       if (short) return `${name}.${short}`;
       values[name] = members;
     }

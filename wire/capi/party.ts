@@ -11,6 +11,7 @@ const SCREENINGS = { unscreened: 0, passed: 1, failed: 2, network: 3 } as const;
 const LAST_OCTET = 0x80;
 const MAX_DIGITS = 32;
 
+/** A called, calling or connected number, with the indicators of Q.931. */
 export interface PartyNumber {
   /** An international number starts with `+`, which on the wire is its type and not a digit. */
   digits: string;
@@ -54,6 +55,7 @@ function toOctets(number: string | Partial<PartyNumber>): { kind: number; indica
   };
 }
 
+/** The struct CalledPartyNumber. */
 export function encodeCalledNumber(number: string | Partial<PartyNumber>): Uint8Array {
   const { kind, digits } = toOctets(number);
   return concat(Uint8Array.of(LAST_OCTET | kind), digits);

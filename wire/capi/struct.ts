@@ -1,6 +1,6 @@
 // CAPI's parameter types: little-endian numbers, and structs, which are bytes behind their length.
 
-import { concat, EMPTY, u8, u16le } from '../bytes.js';
+import { concat, u8, u16le } from '../bytes.js';
 
 /** As a length byte, says that the length follows in a word. */
 const ESCAPE = 0xff;
@@ -26,13 +26,19 @@ export function closeStruct(out: number[], start: number): void {
 }
 
 /**
- * A view of the struct's content and the offset behind it, or undefined if it runs past the end.
+ * Where the content of the struct at `at` lies, or undefined if it runs past `limit`.
  * A struct that is missing altogether is empty, because each edition of the standard appended some.
  */
-export function readStruct(bytes: Uint8Array, at: number): { content: Uint8Array; end: number } | undefined {
-  if (at === bytes.length) return { content: EMPTY, end: at };
+export function findStruct(bytes: Uint8Array, at: number, limit: number): { start: number; end: number } | undefined {
+  if (at === limit) return { start: at, end: at };
   const escaped = u8(bytes, at) === ESCAPE;
   const start = at + (escaped ? 3 : 1);
   const end = start + (escaped ? u16le(bytes, at + 1) : u8(bytes, at));
-  return end > bytes.length ? undefined : { content: start === end ? EMPTY : bytes.subarray(start, end), end };
+  return end > limit ? undefined : { start, end };
+}
+
+/** A view of the struct's content and the offset behind it. */
+export function readStruct(bytes: Uint8Array, at: number): { content: Uint8Array; end: number } | undefined {
+  const found = findStruct(bytes, at, bytes.length);
+  return found && { content: bytes.subarray(found.start, found.end), end: found.end };
 }

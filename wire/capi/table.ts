@@ -134,6 +134,7 @@ export const MESSAGES = {
   MANUFACTURER_RESP: MANUFACTURER,
 } as const satisfies { [Name in `${keyof typeof Command}_${keyof typeof Subcommand}`]?: Layout };
 
+/** Such as `CONNECT_REQ`. */
 export type MessageName = keyof typeof MESSAGES;
 
 type Value<K> = K extends keyof Values ? Values[K] : Fields<K> | null;
@@ -169,7 +170,9 @@ type Messages = {
   [Name in MessageName]: { name: Name; command: number; subcommand: number } & Envelope & MessageFields<Name>;
 };
 
+/** The decoded message of this name: its header's fields and its parameters. */
 export type Message<Name extends MessageName> = Messages[Name];
+/** Any decoded message. A test of `name` narrows it. */
 export type CapiMessage = Message<MessageName>;
 
 const NAMES = new Map<number, MessageName>();

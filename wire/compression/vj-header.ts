@@ -1,7 +1,8 @@
 // What both ends of Van Jacobson compression share: how one TCP/IP header follows from the last (RFC 1144 section 3.2).
 
 import { concat, setU16be, setU32be, u8, u16be, u32be } from '../bytes.js';
-import { checksum, parseIpv4 } from '../ip/ipv4.js';
+import { checksum } from '../ip/ipv4.js';
+import { isIpv6, parsePacket } from '../ip/packet.js';
 
 /** RFC 1332 section 4. */
 export const VjProtocol = { compressed: 0x002d, uncompressed: 0x002f } as const;
@@ -47,11 +48,11 @@ export function dataLength(header: Uint8Array): number {
 
 /** A copy of the IP and TCP headers, if the packet is a sound, whole and unpadded TCP segment. */
 export function headerOf(packet: Uint8Array): Uint8Array | undefined {
-  const ip = parseIpv4(packet);
-  if (ip?.protocol !== TCP || ip.isFragment || u16be(packet, IP_AT.length) !== packet.length) return undefined;
-  const tcpLength = (u8(ip.payload, TCP_AT.offset) >> 4) * 4;
-  if (tcpLength < MIN_TCP_HEADER || tcpLength > ip.payload.length) return undefined;
-  return concat(packet.subarray(0, packet.length - ip.payload.length + tcpLength));
+  const ip = parsePacket(packet);
+  if (ip?.protocol !== TCP || isIpv6(ip) || ip.fragment || ip.bytes.length !== packet.length) return undefined;
+  const tcpLength = (u8(packet, ip.transportAt + TCP_AT.offset) >> 4) * 4;
+  if (tcpLength < MIN_TCP_HEADER || ip.transportAt + tcpLength > packet.length) return undefined;
+  return concat(packet.subarray(0, ip.transportAt + tcpLength));
 }
 
 /** The header that follows `last`, for a packet with `length` octets of data. */

@@ -1,9 +1,9 @@
 // The ICMP (RFC 792) and ICMPv6 (RFC 4443) messages with which a router answers a packet.
 
-import { concat, setU16be, setU32be, u8 } from '../bytes.js';
+import { concat, setU16be, setU32be, u8, u16be } from '../bytes.js';
 import { type Address, isMulticast, isUnicast, writeIpv6Address } from './address.js';
 import { echoReply } from './icmp.js';
-import { checksum, encodeIpv4 } from './ipv4.js';
+import { checksum, encodeIpv4, IPV4_AT } from './ipv4.js';
 import { IPV6_HEADER_LENGTH, type IpPacket, isIpv6, Protocol, parsePacket } from './packet.js';
 
 /** Type and code, in ICMP and in ICMPv6. */
@@ -46,17 +46,19 @@ export function icmpError(about: IpPacket, error: IcmpError, from: Address, mtu 
   setU32be(message, 4, mtu);
   if (family === 'v6') return encodeIcmpv6(from, source, message);
   const ends = { source: Number(from), destination: Number(source) };
-  return parsePacket(encodeIpv4({ ...ends, protocol: Protocol.icmp, payload: sealIcmp(message) }));
+  // With an id it may be fragmented, as a line with an MTU below 576 needs.
+  const id = u16be(bytes, IPV4_AT.id);
+  return parsePacket(encodeIpv4({ ...ends, id, protocol: Protocol.icmp, payload: sealIcmp(message) }));
 }
 
 /** The reply to `packet`, if that is a sound echo request of either family. */
 export function pingReply(packet: IpPacket): IpPacket | undefined {
   const { bytes, source, destination, protocol, transportAt, fragment, fragmentLength } = packet;
-  if (fragment || fragmentLength) return undefined;
   if (!isIpv6(packet)) {
     const reply = echoReply(bytes);
     return reply && parsePacket(reply);
   }
+  if (fragment || fragmentLength) return undefined;
   const message = bytes.subarray(transportAt);
   if (protocol !== Protocol.icmpv6 || message.length < HEADER_LENGTH || message[0] !== Ipv6Type.echoRequest) {
     return undefined;

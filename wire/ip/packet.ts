@@ -2,10 +2,11 @@
 
 import { u8, u16be, u32be } from '../bytes.js';
 import { type Address, formatAddress, readIpv6Address } from './address.js';
-import { checksum } from './ipv4.js';
+import { checksum, FragmentField, IPV4_AT, IPV4_HEADER_LENGTH } from './ipv4.js';
 
 export const Protocol = { icmp: 1, tcp: 6, udp: 17, gre: 47, esp: 50, icmpv6: 58 } as const;
 export const TcpFlag = { FIN: 0x01, SYN: 0x02, RST: 0x04, ACK: 0x10 } as const;
+export const EchoType = { reply: 0, request: 8 } as const;
 export const NO_PORT = -1;
 export const IPV6_HEADER_LENGTH = 40;
 
@@ -42,7 +43,7 @@ type Header = Omit<IpPacket, 'sourcePort' | 'destinationPort' | 'fragmentLength'
 /** The result is a view of `bytes`. */
 export function parsePacket(bytes: Uint8Array): IpPacket | undefined {
   const isIpv6 = u8(bytes, 0) >> 4 === 6;
-  const length = isIpv6 ? IPV6_HEADER_LENGTH + u16be(bytes, 4) : u16be(bytes, 2);
+  const length = isIpv6 ? IPV6_HEADER_LENGTH + u16be(bytes, 4) : u16be(bytes, IPV4_AT.length);
   if (length > bytes.length) return undefined;
   const whole = length === bytes.length ? bytes : bytes.subarray(0, length);
   const header = isIpv6 ? readIpv6(whole) : readIpv4(whole);
@@ -57,16 +58,16 @@ export function parseQuote({ bytes, transportAt }: IpPacket): IpPacket | undefin
 
 function readIpv4(bytes: Uint8Array): Header | undefined {
   const transportAt = (u8(bytes, 0) & 0x0f) * 4;
-  if (u8(bytes, 0) >> 4 !== 4 || transportAt < 20 || transportAt > bytes.length) return undefined;
+  if (u8(bytes, 0) >> 4 !== 4 || transportAt < IPV4_HEADER_LENGTH || transportAt > bytes.length) return undefined;
   if (checksum(bytes, transportAt) !== 0) return undefined;
-  const field = u16be(bytes, 6);
+  const field = u16be(bytes, IPV4_AT.fragment);
   return {
     bytes,
-    source: u32be(bytes, 12),
-    destination: u32be(bytes, 16),
-    protocol: u8(bytes, 9),
+    source: u32be(bytes, IPV4_AT.source),
+    destination: u32be(bytes, IPV4_AT.destination),
+    protocol: u8(bytes, IPV4_AT.protocol),
     transportAt,
-    fragment: fragmentOf(u16be(bytes, 4), (field & 0x1fff) * 8, (field & 0x2000) === 0),
+    fragment: fragmentOf(u16be(bytes, IPV4_AT.id), (field & FragmentField.OFFSET) * 8, !(field & FragmentField.MORE)),
     repeatedLength: transportAt,
   };
 }
@@ -102,9 +103,9 @@ function withPorts({ bytes, source, destination, protocol, transportAt, fragment
     if (hasPorts(protocol)) {
       sourcePort = u16be(bytes, transportAt);
       destinationPort = u16be(bytes, transportAt + 2);
-    } else if (protocol === Protocol.icmp && (type === 8 || type === 0)) {
-      sourcePort = type === 8 ? u16be(bytes, transportAt + 4) : 0;
-      destinationPort = type === 8 ? 0 : u16be(bytes, transportAt + 4);
+    } else if (protocol === Protocol.icmp && (type === EchoType.request || type === EchoType.reply)) {
+      sourcePort = type === EchoType.request ? u16be(bytes, transportAt + 4) : 0;
+      destinationPort = type === EchoType.request ? 0 : u16be(bytes, transportAt + 4);
     }
   }
   return {

@@ -1,9 +1,9 @@
 // Changes to a packet in place. Checksums are adjusted (RFC 1624), so a damaged packet stays damaged.
 
 import { setU16be, setU32be, u8, u16be, u32be } from '../bytes.js';
-import { type IpPacket, isIpv6, Protocol, TcpFlag, tcpFlags } from './packet.js';
+import { IPV4_AT, IPV4_HEADER_LENGTH } from './ipv4.js';
+import { IPV6_HEADER_LENGTH, type IpPacket, isIpv6, Protocol, TcpFlag, tcpFlags } from './packet.js';
 
-const HEADER_CHECKSUM_AT = 10;
 const TCP = { offsetAt: 12, checksumAt: 16, headerLength: 20 } as const;
 const TcpOption = { end: 0, nothing: 1, mss: 2 } as const;
 
@@ -18,9 +18,10 @@ function adjust(bytes: Uint8Array, at: number, before: number, after: number): v
 export function rewriteEnd(packet: IpPacket, end: 'source' | 'destination', address: number, port?: number): void {
   const { bytes, protocol, transportAt } = packet;
   const isSource = end === 'source';
-  const oldAddress = u32be(bytes, isSource ? 12 : 16);
-  setU32be(bytes, isSource ? 12 : 16, address);
-  adjust(bytes, HEADER_CHECKSUM_AT, oldAddress, address);
+  const addressAt = isSource ? IPV4_AT.source : IPV4_AT.destination;
+  const oldAddress = u32be(bytes, addressAt);
+  setU32be(bytes, addressAt, address);
+  adjust(bytes, IPV4_AT.checksum, oldAddress, address);
   if (isSource) packet.source = address;
   else packet.destination = address;
   if (port === undefined) return;
@@ -44,11 +45,11 @@ export function rewriteEnd(packet: IpPacket, end: 'source' | 'destination', addr
 /** Counts one hop. False, with the packet unchanged, if its time to live is used up. */
 export function countHop(packet: IpPacket): boolean {
   const { bytes } = packet;
-  const at = isIpv6(packet) ? 7 : 8;
+  const at = isIpv6(packet) ? 7 : IPV4_AT.timeToLive;
   const left = u8(bytes, at);
   if (left <= 1) return false;
   bytes[at] = left - 1;
-  if (!isIpv6(packet)) adjust(bytes, HEADER_CHECKSUM_AT, left << 8, (left - 1) << 8);
+  if (!isIpv6(packet)) adjust(bytes, IPV4_AT.checksum, left << 8, (left - 1) << 8);
   return true;
 }
 
@@ -56,7 +57,7 @@ export function countHop(packet: IpPacket): boolean {
 export function clampMss(packet: IpPacket, mtu: number): void {
   if ((tcpFlags(packet) & TcpFlag.SYN) === 0) return;
   const { bytes, transportAt } = packet;
-  const most = mtu - TCP.headerLength - (isIpv6(packet) ? 40 : 20);
+  const most = mtu - TCP.headerLength - (isIpv6(packet) ? IPV6_HEADER_LENGTH : IPV4_HEADER_LENGTH);
   const end = Math.min(bytes.length, transportAt + (u8(bytes, transportAt + TCP.offsetAt) >> 4) * 4);
   for (let at = transportAt + TCP.headerLength; at + 4 <= end && u8(bytes, at) !== TcpOption.end; ) {
     const size = u16be(bytes, at + 2);

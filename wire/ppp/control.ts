@@ -20,6 +20,7 @@ export const Code = {
 
 /** Code, identifier and length. */
 export const PACKET_HEADER = 4;
+export const MAGIC_LENGTH = 4;
 /** Type and length. */
 const OPTION_HEADER = 2;
 

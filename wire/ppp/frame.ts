@@ -25,6 +25,8 @@ export function isControl(protocol: number): boolean {
 /** Address, control and protocol, uncompressed. */
 export const FRAME_HEADER = 4;
 export const ADDRESS_AND_CONTROL = 0xff03;
+/** So much must be received even if less was agreed (RFC 1661 section 6.1, RFC 1990 section 5.1.1). */
+export const DEFAULT_MRU = 1500;
 
 export interface Frame {
   readonly protocol: number;

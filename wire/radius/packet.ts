@@ -69,13 +69,10 @@ export function encodeAccessRequest(
   const hidden = attributes.map(
     ([type, value]): Attribute =>
       type === Type.userPassword && value instanceof Uint8Array
-        ? [type, hidePassword(value, authenticator, secret)]
+        ? [type, cryptPassword('hide', value, authenticator, secret)]
         : [type, value],
   );
-  // It stands first, so that no chosen text precedes it (CVE-2024-3596, "Blast-RADIUS").
-  const packet = encode(Code.accessRequest, id, authenticator, [[Type.messageAuthenticator, ZEROS], ...hidden]);
-  packet.set(createHmac('md5', secret).update(packet).digest(), HEADER + 2);
-  return packet;
+  return encodeSigned(Code.accessRequest, id, authenticator, hidden, secret);
 }
 
 export function encodeAccountingRequest(id: number, attributes: readonly Attribute[], secret: string): Uint8Array {
@@ -103,22 +100,37 @@ export function decodeReply(datagram: Uint8Array, request: Uint8Array, secret: s
   }
   const attributes = decodeAttributes(signed);
   if (!attributes) return new Error('an attribute is malformed');
-  if (!isAccess) return { code, attributes };
-
-  const [, field] = attributes.find(([type]) => type === Type.messageAuthenticator) ?? [];
-  if (field?.length !== BLOCK) return new Error('it has no Message-Authenticator');
-  const claimed = field.slice();
-  field.fill(0);
-  const isAuthentic = timingSafeEqual(claimed, createHmac('md5', secret).update(signed).digest());
-  return isAuthentic ? { code, attributes } : new Error('its Message-Authenticator is wrong');
+  return (isAccess ? faultOfSignature(signed, attributes, secret) : undefined) ?? { code, attributes };
 }
 
-export function encode(
+/** With a Message-Authenticator. That stands first, so that no chosen text precedes it (CVE-2024-3596). */
+export function encodeSigned(
   code: number,
   id: number,
   authenticator: Uint8Array,
   attributes: readonly Attribute[],
+  secret: string,
 ): Uint8Array {
+  const packet = encode(code, id, authenticator, [[Type.messageAuthenticator, ZEROS], ...attributes]);
+  packet.set(createHmac('md5', secret).update(packet).digest(), HEADER + 2);
+  return packet;
+}
+
+/** Checks the Message-Authenticator, and zeroes it in the packet, of which the attributes are views. */
+export function faultOfSignature(
+  packet: Uint8Array,
+  attributes: Reply['attributes'],
+  secret: string,
+): Error | undefined {
+  const [, field] = attributes.find(([type]) => type === Type.messageAuthenticator) ?? [];
+  if (field?.length !== BLOCK) return new Error('it has no Message-Authenticator');
+  const claimed = field.slice();
+  field.fill(0);
+  const isAuthentic = timingSafeEqual(claimed, createHmac('md5', secret).update(packet).digest());
+  return isAuthentic ? undefined : new Error('its Message-Authenticator is wrong; the secrets may differ');
+}
+
+function encode(code: number, id: number, authenticator: Uint8Array, attributes: readonly Attribute[]): Uint8Array {
   const parts = attributes.flatMap(([type, value]) => {
     const bytes = bytesOf(value ?? '').subarray(0, MAX_VALUE);
     return bytes.length === 0 ? [] : [Uint8Array.of(type, bytes.length + 2), bytes];
@@ -147,15 +159,21 @@ export function decodeAttributes(packet: Uint8Array): Reply['attributes'] | unde
   return attributes;
 }
 
-/** RFC 2865, 5.2. */
-function hidePassword(password: Uint8Array, authenticator: Uint8Array, secret: string): Uint8Array {
-  const hidden = new Uint8Array(Math.max(1, Math.ceil(password.length / BLOCK)) * BLOCK);
-  for (let at = 0; at < hidden.length; at += BLOCK) {
+/** RFC 2865, 5.2. The result is padded to whole blocks. */
+export function cryptPassword(
+  way: 'hide' | 'reveal',
+  input: Uint8Array,
+  authenticator: Uint8Array,
+  secret: string,
+): Uint8Array {
+  const output = new Uint8Array(Math.max(1, Math.ceil(input.length / BLOCK)) * BLOCK);
+  const hidden = way === 'hide' ? output : input;
+  for (let at = 0; at < output.length; at += BLOCK) {
     const pad = md5(secret, at === 0 ? authenticator : hidden.subarray(at - BLOCK, at));
-    for (let index = 0; index < BLOCK; index++) hidden[at + index] = u8(password, at + index) ^ u8(pad, index);
+    for (let index = 0; index < BLOCK; index++) output[at + index] = u8(input, at + index) ^ u8(pad, index);
     pad.fill(0);
   }
-  return hidden;
+  return output;
 }
 
 export function md5(first: Uint8Array | string, second: Uint8Array | string): Uint8Array {

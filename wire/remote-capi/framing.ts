@@ -1,4 +1,4 @@
-import { allocate, concat, EMPTY, u8, u16be, u16le } from '../bytes.js';
+import { allocate, concat, EMPTY } from '../bytes.js';
 
 /**
  * Above the longest frame that libcapi20 sends, even by mistake (4360 bytes), and below what the first bytes of HTTP
@@ -13,21 +13,6 @@ export interface Framing {
   /** Negative if no prefix starts there. */
   sizeAt(bytes: Uint8Array, at: number): number;
 }
-
-export const FRITZBOX_MARK = 0x80;
-
-export const FRITZBOX_FRAMING: Framing = {
-  prefixSize: 3,
-  prefix: (size) => [FRITZBOX_MARK, size & 0xff, size >>> 8],
-  sizeAt: (bytes, at) => (u8(bytes, at) === FRITZBOX_MARK ? u16le(bytes, at + 1) : -1),
-};
-
-/** The length is big-endian, and counts its own two bytes. */
-export const RCAPI_FRAMING: Framing = {
-  prefixSize: 2,
-  prefix: (size) => [(size + 2) >>> 8, (size + 2) & 0xff],
-  sizeAt: (bytes, at) => u16be(bytes, at) - 2,
-};
 
 /** Prefix and content in one buffer, for one write: libcapi20 never recovers from a prefix that arrives in pieces. */
 export function encodeFrame(framing: Framing, content: Uint8Array): Uint8Array {

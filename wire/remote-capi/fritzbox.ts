@@ -7,11 +7,11 @@ import { Info } from '../capi/info.js';
 import { encodeProfile } from '../capi/profile.js';
 import { struct, word } from '../capi/struct.js';
 import { Subcommand } from '../capi/table.js';
-import { encodeFrame, FRITZBOX_FRAMING, FRITZBOX_MARK, type Framing } from './framing.js';
+import type { Framing } from './framing.js';
 import {
   type ClientProtocol,
   type ControlRequest,
-  encodeControl,
+  controlFrame,
   encodeLimits,
   LIMITS_SIZE,
   type Protocol,
@@ -19,20 +19,27 @@ import {
   readProfile,
 } from './protocol.js';
 
-const CONTROL_COMMAND = 0x20;
+const MARK = 0x80;
+const CONTROL = { command: 0x20, messageNumber: 1 } as const;
 const SELECTOR = 2;
 const Operation = { REGISTER: 0, RELEASE: 1, PROFILE: 2 } as const;
 const At = { OPERATION: 11, PARAMETERS: 14, REPLY_INFO: 16, REPLY_PROFILE: 18 } as const;
 
+const FRAMING: Framing = {
+  prefixSize: 3,
+  prefix: (size) => [MARK, size & 0xff, size >>> 8],
+  sizeAt: (bytes, at) => (u8(bytes, at) === MARK ? u16le(bytes, at + 1) : -1),
+};
+
 /** Unlike every other frame, a reply has a length of one byte in its prefix. */
 const REPLY_FRAMING: Framing = {
   prefixSize: 2,
-  prefix: (size) => [FRITZBOX_MARK, size],
+  prefix: (size) => [MARK, size],
   sizeAt: (bytes, at) => u8(bytes, at + 1),
 };
 
 export const FRITZBOX: Protocol = {
-  framing: FRITZBOX_FRAMING,
+  framing: FRAMING,
   decodeRequest,
   registerReply: (info, applId) => reply(Operation.REGISTER, applId, word(info)),
   queryReply: ({ info, profile }) => reply(Operation.PROFILE, 0, concat(word(info), encodeProfile(profile))),
@@ -40,7 +47,7 @@ export const FRITZBOX: Protocol = {
 
 export const FRITZBOX_CLIENT: ClientProtocol = {
   // libcapi20 ignores the first byte of a server's prefix, so a real box may send any.
-  framing: { ...FRITZBOX_FRAMING, sizeAt: (bytes, at) => u16le(bytes, at + 1) },
+  framing: { ...FRAMING, sizeAt: (bytes, at) => u16le(bytes, at + 1) },
   replyFraming: REPLY_FRAMING,
   topics: ['profile'],
   encodeRequest(asked, applId) {
@@ -57,7 +64,7 @@ export const FRITZBOX_CLIENT: ClientProtocol = {
 };
 
 function decodeRequest(frame: Uint8Array): ControlRequest | undefined {
-  if (header.command(frame) !== CONTROL_COMMAND || header.subcommand(frame) !== Subcommand.REQ) return undefined;
+  if (header.command(frame) !== CONTROL.command || header.subcommand(frame) !== Subcommand.REQ) return undefined;
   const operation = u16le(frame, At.OPERATION);
   const size = frame.length - At.PARAMETERS;
   if (operation === Operation.REGISTER && size >= LIMITS_SIZE) {
@@ -69,14 +76,16 @@ function decodeRequest(frame: Uint8Array): ControlRequest | undefined {
   return operation === Operation.RELEASE && size >= 0 ? { kind: 'release' } : undefined;
 }
 
+function operationStruct(operation: number, parameters: Uint8Array): Uint8Array {
+  return struct(concat(word(operation), struct(parameters)));
+}
+
 function request(operation: number, applId: number, parameters: Uint8Array, surplus = EMPTY): Uint8Array {
-  const body = concat(word(SELECTOR), struct(concat(word(operation), struct(parameters))), surplus);
-  const head = { applId, command: CONTROL_COMMAND, subcommand: Subcommand.REQ, messageNumber: 1 };
-  return encodeFrame(FRITZBOX_FRAMING, encodeControl(head, body));
+  const body = concat(word(SELECTOR), operationStruct(operation, parameters), surplus);
+  return controlFrame(FRAMING, { ...CONTROL, subcommand: Subcommand.REQ, applId }, body);
 }
 
 function reply(operation: number, applId: number, result: Uint8Array): Uint8Array {
-  const body = concat(word(SELECTOR), word(Info.OK), struct(concat(word(operation), struct(result))));
-  const head = { applId, command: CONTROL_COMMAND, subcommand: Subcommand.CONF, messageNumber: 1 };
-  return encodeFrame(REPLY_FRAMING, encodeControl(head, body));
+  const body = concat(word(SELECTOR), word(Info.OK), operationStruct(operation, result));
+  return controlFrame(REPLY_FRAMING, { ...CONTROL, subcommand: Subcommand.CONF, applId }, body);
 }

@@ -4,7 +4,7 @@
 import { concat, u16le, u32le } from '../bytes.js';
 import type { Profile } from '../capi/profile.js';
 import { word } from '../capi/struct.js';
-import type { Framing } from './framing.js';
+import { encodeFrame, type Framing } from './framing.js';
 
 export interface RequestedLimits {
   readonly maxConnections: number;
@@ -57,12 +57,19 @@ export const CONTROL_HEADER_SIZE = 8;
 export const LIMITS_SIZE = 6;
 const PROFILE_FIELDS_SIZE = 20;
 
-export function encodeControl(
-  head: { applId: number; command: number; subcommand: number; messageNumber: number },
-  body: Uint8Array,
-): Uint8Array {
-  const codes = Uint8Array.of(head.command, head.subcommand);
-  return concat(word(CONTROL_HEADER_SIZE + body.length), word(head.applId), codes, word(head.messageNumber), body);
+interface ControlHeader {
+  readonly command: number;
+  readonly subcommand: number;
+  readonly applId?: number;
+  readonly messageNumber?: number;
+  /** By default the true one. */
+  readonly length?: number;
+}
+
+export function controlFrame(framing: Framing, head: ControlHeader, body: Uint8Array): Uint8Array {
+  const { length = CONTROL_HEADER_SIZE + body.length, applId = 0, command, subcommand, messageNumber = 0 } = head;
+  const codes = Uint8Array.of(command, subcommand);
+  return encodeFrame(framing, concat(word(length), word(applId), codes, word(messageNumber), body));
 }
 
 export function readLimits(bytes: Uint8Array, at: number): RequestedLimits {

@@ -1,17 +1,17 @@
 // bintec's Remote CAPI. A control request leaves its own length field at 0, and its reply has the next command.
 // There is no release but closing the connection, and the ApplID is never exchanged.
 
-import { asBuffer, concat, EMPTY, u8, u16le, u32le } from '../bytes.js';
+import { asBuffer, concat, EMPTY, u8, u16be, u16le, u32le } from '../bytes.js';
 import { header } from '../capi/header.js';
 import { encodeProfile } from '../capi/profile.js';
 import { dword, struct, word } from '../capi/struct.js';
-import { encodeFrame, RCAPI_FRAMING } from './framing.js';
+import type { Framing } from './framing.js';
 import {
   type ClientProtocol,
   CONTROL_HEADER_SIZE,
   type ControlRequest,
+  controlFrame,
   type Description,
-  encodeControl,
   encodeLimits,
   LIMITS_SIZE,
   type Protocol,
@@ -27,6 +27,13 @@ const BEFORE_LIMITS = concat(dword(0), word(2048));
 const AFTER_LIMITS = Uint8Array.of(2);
 const At = { CONTROLLER: CONTROL_HEADER_SIZE, LIMITS: 14 } as const;
 
+/** The length is big-endian, and counts its own two bytes. */
+const FRAMING: Framing = {
+  prefixSize: 2,
+  prefix: (size) => [(size + 2) >>> 8, (size + 2) & 0xff],
+  sizeAt: (bytes, at) => u16be(bytes, at) - 2,
+};
+
 /** libcapi20 copies a fixed number of bytes from each answer, whatever its struct's length says. */
 const QUERIES: Record<Topic, { command: number; answer(description: Description): Uint8Array }> = {
   profile: { command: 0xe0, answer: ({ info, profile }) => concat(word(info), encodeProfile(profile)) },
@@ -37,15 +44,15 @@ const QUERIES: Record<Topic, { command: number; answer(description: Description)
 const TOPICS = Object.keys(QUERIES) as Topic[];
 
 export const RCAPI: Protocol = {
-  framing: RCAPI_FRAMING,
+  framing: FRAMING,
   decodeRequest,
   registerReply: (info) => reply(REGISTER, word(info)),
   queryReply: (description, topic) => reply(QUERIES[topic].command, QUERIES[topic].answer(description)),
 };
 
 export const RCAPI_CLIENT: ClientProtocol = {
-  framing: RCAPI_FRAMING,
-  replyFraming: RCAPI_FRAMING,
+  framing: FRAMING,
+  replyFraming: FRAMING,
   topics: TOPICS,
   encodeRequest(asked) {
     if (asked.kind === 'release') return EMPTY;
@@ -78,9 +85,11 @@ function decodeRequest(frame: Uint8Array): ControlRequest | undefined {
 }
 
 function request(command: number, body: Uint8Array): Uint8Array {
-  const message = encodeControl({ applId: 0, command, subcommand: CONTROL_SUBCOMMAND, messageNumber: 0 }, body);
-  header.setLength(message, 0);
-  return encodeFrame(RCAPI_FRAMING, message);
+  return controlFrame(FRAMING, { command, subcommand: CONTROL_SUBCOMMAND, length: 0 }, body);
+}
+
+function reply(asked: number, body: Uint8Array): Uint8Array {
+  return controlFrame(FRAMING, { command: asked + 1, subcommand: CONTROL_SUBCOMMAND }, body);
 }
 
 function bodyOfReply(frame: Uint8Array, asked: number): Uint8Array | undefined {
@@ -99,11 +108,6 @@ function readText(body: Uint8Array): string {
   return asBuffer(body)
     .toString('latin1', 1, 1 + u8(body, 0))
     .replace(/[^ -~].*/s, '');
-}
-
-function reply(asked: number, body: Uint8Array): Uint8Array {
-  const head = { applId: 0, command: asked + 1, subcommand: CONTROL_SUBCOMMAND, messageNumber: 0 };
-  return encodeFrame(RCAPI_FRAMING, encodeControl(head, body));
 }
 
 /** Always ends in a NUL. */

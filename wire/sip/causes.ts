@@ -2,10 +2,11 @@
 
 import { Cause } from '../capi/info.js';
 import { type Header, listOf, type SipMessage } from './message.js';
+import type { Status } from './phrases.js';
 
-type Table = Readonly<Record<number, readonly number[]>>;
+type Table<Row extends number> = { readonly [Key in Row]?: readonly number[] };
 
-const CAUSES_BY_STATUS: Table = {
+const CAUSES_BY_STATUS: Table<Status> = {
   403: [55, 57, 87],
   404: [1, 2, 3, 26],
   410: [22, 23],
@@ -21,7 +22,7 @@ const CAUSES_BY_STATUS: Table = {
   603: [21],
 };
 
-const STATUSES_BY_CAUSE: Table = {
+const STATUSES_BY_CAUSE: Table<number> = {
   1: [404, 485, 604],
   17: [486, 600],
   18: [480],
@@ -30,7 +31,6 @@ const STATUSES_BY_CAUSE: Table = {
   23: [300, 302],
   25: [482, 483],
   28: [484],
-  31: [487],
   38: [502],
   41: [400, 481, 500, 503],
   63: [405],
@@ -38,19 +38,17 @@ const STATUSES_BY_CAUSE: Table = {
   65: [488, 606],
   79: [406, 415, 501],
   102: [408, 504],
+  127: [413, 414, 416, 420, 421, 423, 505, 513],
 };
 
-const INTERWORKING = 127;
-
-function rowOf(table: Table, value: number): number | undefined {
-  const row = Object.entries(table).find(([, values]) => values.includes(value));
-  return row && Number(row[0]);
+function rowOf<Row extends number>(table: Table<Row>, value: number): Row | undefined {
+  return (Object.keys(table).map(Number) as Row[]).find((row) => table[row]?.includes(value));
 }
 
 function statedCause(message: SipMessage): number | undefined {
   const reason = listOf(message, 'Reason').find((value) => /^Q\.850\s*;/i.test(value));
   const cause = Number(/;\s*cause\s*=\s*(\d+)/i.exec(reason ?? '')?.[1]);
-  return cause >= 1 && cause <= INTERWORKING ? cause : undefined;
+  return cause >= 1 && cause <= 127 ? cause : undefined;
 }
 
 export function reasonHeader(cause: number): Header {
@@ -58,12 +56,12 @@ export function reasonHeader(cause: number): Header {
 }
 
 /** The response that refuses a call for this cause. */
-export function statusFor(cause: number): number {
+export function statusFor(cause: number): Status {
   return rowOf(CAUSES_BY_STATUS, cause) ?? 500;
 }
 
 /** Why a BYE, a CANCEL or a final response ends a call. Its Reason header wins over the table. */
 export function causeIn(message: SipMessage): number {
-  const implied = 'status' in message ? (rowOf(STATUSES_BY_CAUSE, message.status) ?? INTERWORKING) : undefined;
-  return statedCause(message) ?? implied ?? Cause.NORMAL_CLEARING;
+  const implied = 'status' in message ? rowOf(STATUSES_BY_CAUSE, message.status) : Cause.NORMAL_CLEARING;
+  return statedCause(message) ?? implied ?? Cause.NORMAL_UNSPECIFIED;
 }

@@ -27,8 +27,8 @@ const CRLF = '\r\n';
 const HEAD_END = '\r\n\r\n';
 /** No line may hold anything but a tab and printable octets. */
 const UNPRINTABLE = /[^\t -~\x80-\xff]/;
-const REQUEST_LINE = /^(?<method>[\w.!%*+`'~-]+) (?<uri>\S+) SIP\/2\.0$/;
-const STATUS_LINE = /^SIP\/2\.0 (?<status>[1-6]\d\d)(?: (?<phrase>.*))?$/;
+const REQUEST_LINE = /^(?<method>[\w.!%*+`'~-]+) (?<uri>\S+) SIP\/2\.0$/i;
+const STATUS_LINE = /^SIP\/2\.0 (?<status>[1-6]\d\d)(?: (?<phrase>.*))?$/i;
 const HEADER_LINE = /^(?<name>[\w.!%*+`'~-]+)[ \t]*:(?<value>.*)$/;
 /** Up to a comma that is outside quotes and angle brackets. To retry an unclosed quote would take quadratic time. */
 const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|<[^<>]*>|[^,"<])+/g;

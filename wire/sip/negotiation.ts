@@ -1,7 +1,17 @@
 // Offers and answers (RFC 3264) for the one stream of a call.
 
 import type { Codec } from './codecs.js';
-import { type Direction, decodeSdp, encodeSdp, type Format, KEY_EVENTS, type Stream } from './sdp.js';
+import {
+  type Direction,
+  decodeSdp,
+  encodeSdp,
+  type Format,
+  isUnspecified,
+  KEY_EVENTS,
+  type OwnStream,
+  type Stream,
+  typeOf,
+} from './sdp.js';
 
 /** A call keeps its bearer: data never falls back to a codec that the network may alter. */
 export type Bearer = 'data' | 'voice';
@@ -16,6 +26,8 @@ export interface Agreement {
   /** The peer's payload types for that codec and for key presses. */
   readonly type: number;
   readonly keyType: number | undefined;
+  /** The keys that it takes with that type. */
+  readonly keys: string;
   /** What the payload types that arrive stand for. */
   readonly formats: ReadonlyMap<number, Format>;
 }
@@ -39,25 +51,24 @@ const MIRRORED: Record<Direction, Direction> = {
 const AUDIO = { media: 'audio', protocol: 'RTP/AVP' } as const;
 
 function agreeOn(stream: Stream, bearer: Bearer, codecs: readonly (Format | undefined)[]): Agreement | undefined {
-  const { media, protocol, address, port, direction, formats } = stream;
+  const { media, protocol, address, port, direction, formats, keys } = stream;
   if (media !== AUDIO.media || protocol !== AUDIO.protocol || port === 0) return undefined;
-  const typeOf = (wanted: Format): number | undefined => [...formats].find(([, format]) => format === wanted)?.[0];
   const codec = codecs
     .map((wanted) => CODECS[bearer].find((known) => known === wanted))
-    .find((known) => known && typeOf(known) !== undefined);
-  const type = codec && typeOf(codec);
+    .find((known) => known && typeOf(known, formats) !== undefined);
+  const type = codec && typeOf(codec, formats);
   if (!codec || type === undefined) return undefined;
   // The address of all zeros is how RFC 2543 put a call on hold.
-  const maySend = (direction === 'sendrecv' || direction === 'recvonly') && !/^[0.:]+$/.test(address);
-  const keyType = bearer === 'voice' ? typeOf(KEY_EVENTS) : undefined;
+  const maySend = (direction === 'sendrecv' || direction === 'recvonly') && !isUnspecified(address);
+  const keyType = bearer === 'voice' ? typeOf(KEY_EVENTS, formats) : undefined;
   const agreed = new Map<number, Format>([[type, codec]]);
   if (keyType !== undefined) agreed.set(keyType, KEY_EVENTS);
-  return { address, port, maySend, codec, type, keyType, formats: agreed };
+  return { address, port, maySend, codec, type, keyType, keys, formats: agreed };
 }
 
 /** One side's part in the exchanges of one call. */
 export class Negotiation {
-  private streams: Omit<Stream, 'address'>[];
+  private streams: OwnStream[];
   /** Which of them is the B channel. The others are refused. */
   private index = 0;
   private version = 0;
@@ -107,7 +118,7 @@ export class Negotiation {
   }
 }
 
-function streamOf(formats: ReadonlyMap<number, Format>, direction: Direction): Omit<Stream, 'address'> {
+function streamOf(formats: ReadonlyMap<number, Format>, direction: Direction): OwnStream {
   return { ...AUDIO, port: 0, types: [...formats.keys()].map(String), formats, direction };
 }
 

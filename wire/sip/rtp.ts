@@ -9,7 +9,10 @@ const EXTENDED = 0x10;
 const MARKER = 0x80;
 
 /** Each at the index that is its event code. */
-const KEYS = '0123456789*#ABCD';
+export const KEYS = '0123456789*#ABCD';
+/** In samples. A longer press goes on in further segments (section 2.5.1.3). */
+export const LONGEST_SEGMENT = 0xffff;
+const REPORT_SIZE = 4;
 const END = 0x80;
 /** -10 dBm0. */
 const VOLUME = 10;
@@ -21,6 +24,12 @@ export interface RtpPacket {
   readonly timestamp: number;
   readonly source: number;
   readonly payload: Uint8Array;
+}
+
+export interface KeyReport {
+  readonly key: string;
+  /** The timestamp at which the press began, or this segment of it. */
+  readonly start: number;
 }
 
 /** The sequence number and the timestamp wrap around. */
@@ -57,7 +66,14 @@ export function encodeKey(key: string, duration: number, isEnd: boolean): Uint8A
   return Uint8Array.of(KEYS.indexOf(key), isEnd ? END | VOLUME : VOLUME, duration >> 8, duration);
 }
 
-/** Undefined for an event that is no key. */
-export function decodeKey(payload: Uint8Array): string | undefined {
-  return payload.length < 4 ? undefined : KEYS[u8(payload, 0)];
+/** The reports in a packet, which may hold several that follow each other without a pause (section 2.5.1.5). */
+export function decodeKeys({ payload, timestamp }: RtpPacket): KeyReport[] {
+  const reports: KeyReport[] = [];
+  for (let at = 0, start = timestamp; at + REPORT_SIZE <= payload.length; at += REPORT_SIZE) {
+    const [key, duration] = [KEYS[u8(payload, at)], u16be(payload, at + 2)];
+    // Only a state has no duration, and no key is a state (section 2.3.5).
+    if (key && duration > 0) reports.push({ key, start });
+    start += duration;
+  }
+  return reports;
 }

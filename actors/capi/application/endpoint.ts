@@ -1,8 +1,8 @@
-import { errorText } from '../../../machines/stage.js';
 import { framingError } from '../../../wire/capi/codec.js';
 import { controllerOf, header } from '../../../wire/capi/header.js';
 import { CapiError, Info } from '../../../wire/capi/info.js';
 import { Command, Subcommand } from '../../../wire/capi/table.js';
+import { errorText } from '../../../wire/error-text.js';
 import type { ThreadContext } from '../../context.js';
 import { MAIN_THREAD } from '../../threads/mesh.js';
 import { count, isData, newCounters } from '../counters.js';

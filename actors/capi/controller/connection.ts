@@ -1,11 +1,14 @@
 import type { Actor, AnyStateMachine } from 'xstate';
-import type { CallEvent } from '../../../machines/capi/events.js';
-import { type NcciStand, ncciMachine } from '../../../machines/capi/ncci.js';
+import type { CallEvent, CallOrder } from '../../../machines/capi/events.js';
+import { ncciMachine } from '../../../machines/capi/ncci.js';
 import { plciMachine } from '../../../machines/capi/plci.js';
+import { Table } from '../../../machines/capi/table.js';
 import type { Stage } from '../../../machines/stage.js';
 import { createMessage, encodeMessage } from '../../../wire/capi/codec.js';
 import { isNcci } from '../../../wire/capi/header.js';
 import { Cause, Reason, reasonFor } from '../../../wire/capi/info.js';
+
+const TABLES = { plci: new Table(plciMachine), ncci: new Table(ncciMachine) } as const;
 
 export interface ConnectionHost {
   readonly stage: Stage;
@@ -17,13 +20,13 @@ export interface ConnectionHost {
 }
 
 /** One PLCI or NCCI of one application: its actor, and the messages that the actor sends when a side stays silent. */
-export class Connection implements NcciStand {
+export class Connection {
   readonly children = new Set<Connection>();
   isDataPathOpen = false;
   unconfirmedBlocks = 0;
   /** A timeout has asked the driver to clear: the CONF is not the application's, and the reason is the timer. */
   hasTimedOut = false;
-  private readonly machine: AnyStateMachine;
+  private readonly table: Table;
   private readonly actor: Actor<AnyStateMachine>;
 
   constructor(
@@ -31,12 +34,13 @@ export class Connection implements NcciStand {
     readonly address: number,
     actorAddress: string,
   ) {
-    this.machine = isNcci(address) ? ncciMachine : plciMachine;
-    this.actor = host.stage.start(this.machine, {
+    this.table = isNcci(address) ? TABLES.ncci : TABLES.plci;
+    this.actor = host.stage.start(this.table.logic, {
       address: actorAddress,
-      input: this,
+      input: undefined,
       onCrash: (error) => host.crash(error),
     });
+    this.actor.on('*', (order) => this.obey(order));
     this.actor.subscribe({ complete: () => host.ended(this), error: () => host.ended(this) });
   }
 
@@ -51,31 +55,25 @@ export class Connection implements NcciStand {
 
   /** Whether the table has a row for the event in this state, or never concerns itself with it. */
   allows(event: CallEvent): boolean {
-    return !this.machine.events.includes(event.type) || this.actor.getSnapshot().can(event);
+    return !this.table.concerns(event) || this.table.allows(this.actor.getSnapshot(), event);
   }
 
   follow(event: CallEvent): void {
-    const concerns = this.machine.events.includes(event.type) && this.actor.getSnapshot().status === 'active';
-    if (concerns) this.actor.send(event);
+    if (this.table.concerns(event) && this.actor.getSnapshot().status === 'active') this.actor.send(event);
   }
 
-  setDataPath(isOpen: boolean): void {
-    this.isDataPathOpen = isOpen;
-  }
-
-  // The driver may answer at once, so these wait until the machine has finished its transition.
-
-  requestDisconnect(): void {
-    this.hasTimedOut = true;
-    queueMicrotask(() => this.host.toDriver(disconnectMessage(this.host.applId, this.address, 'REQ')));
-  }
-
-  indicateDisconnect(): void {
-    queueMicrotask(() => this.host.fromDriver(disconnectMessage(this.host.applId, this.address, 'IND')));
-  }
-
-  acknowledgeDisconnect(): void {
-    queueMicrotask(() => this.host.toDriver(disconnectMessage(this.host.applId, this.address, 'RESP')));
+  private obey({ type }: CallOrder): void {
+    const { host, address } = this;
+    if (type === 'openDataPath' || type === 'shutDataPath') {
+      this.isDataPathOpen = type === 'openDataPath';
+      return;
+    }
+    this.hasTimedOut ||= type === 'requestDisconnect';
+    // The driver may answer at once, so the message waits until the machine has finished its transition.
+    queueMicrotask(() => {
+      if (type === 'indicateDisconnect') host.fromDriver(disconnectMessage(host.applId, address, 'IND'));
+      else host.toDriver(disconnectMessage(host.applId, address, type === 'requestDisconnect' ? 'REQ' : 'RESP'));
+    });
   }
 }
 

@@ -1,11 +1,10 @@
 import type { Card } from '../../../config/schema.js';
 import type { Neighbours } from '../../../hw/driver.js';
-import { loadDriver } from '../../../hw/drivers.js';
-import { openLine } from '../../../hw/shared/controller.js';
 import type { ThreadContext } from '../../context.js';
 import { Lane } from '../../threads/mesh.js';
 import { CONTROLLERS } from '../services.js';
 import { Controller, type DeviceSource } from './controller.js';
+import { sourceOf } from './source.js';
 
 /** The tag of a message between neighbours: the receiver's epoch, the receiver (7 bits) and the sender (7 bits). */
 const neighbourTag = (epoch: number, to: number, from: number): number => ((epoch << 14) | (to << 7) | from) >>> 0;
@@ -94,22 +93,4 @@ export class Controllers {
       },
     };
   }
-}
-
-async function sourceOf(module: string, card: Card): Promise<DeviceSource> {
-  const driver = await loadDriver(module);
-  const source: DeviceSource = {
-    driver: driver.name,
-    name: driver.name,
-    card,
-    // The shared controller finishes its work first, so every listener is offered a call before any answers.
-    mayReenter: driver.kind === 'capi',
-    create(port) {
-      const present = source.card ?? card;
-      if (driver.kind === 'line') return openLine(driver, present, port);
-      if (!driver.addCard) throw new Error(`driver ${driver.name} makes no controllers from card parameters`);
-      return driver.addCard(present, port);
-    },
-  };
-  return source;
 }

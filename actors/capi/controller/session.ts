@@ -84,7 +84,7 @@ export class Session implements ConnectionHost {
     if (event.type === 'LISTEN_CONF') this.listen?.send({ type: event.type, isNegative: event.isNegative });
     const connection = this.connections.get(message.address) ?? this.open(message.address, event);
     if (message.command === Command.DISCONNECT || message.command === Command.DISCONNECT_B3) {
-      if (message.subcommand === Subcommand.IND) return this.indicateEnd(connection, message);
+      if (message.subcommand === Subcommand.IND) return this.indicateEnd(connection, message, bytes);
       if (connection?.hasTimedOut) return;
     }
     if (connection && message.subcommand === Subcommand.IND && !connection.allows(event)) {
@@ -190,7 +190,7 @@ export class Session implements ConnectionHost {
   }
 
   /** Each connection ends with exactly one indication, and an NCCI before its PLCI, whatever the driver does. */
-  private indicateEnd(connection: Connection | undefined, message: CapiMessage): void {
+  private indicateEnd(connection: Connection | undefined, message: CapiMessage, bytes: Uint8Array): void {
     const event = eventOf(message);
     if (!connection) return void this.toDriver(disconnectMessage(this.applId, message.address, 'RESP'));
     if (!connection.allows(event)) return;
@@ -198,6 +198,6 @@ export class Session implements ConnectionHost {
     connection.follow(event);
     const isOverdue = connection.hasTimedOut && message.name === 'DISCONNECT_IND';
     connection.hasTimedOut = false;
-    this.host.toApplication(encodeMessage(isOverdue ? { ...message, Reason: TIMED_OUT } : message));
+    this.host.toApplication(isOverdue ? encodeMessage({ ...message, Reason: TIMED_OUT }) : bytes);
   }
 }

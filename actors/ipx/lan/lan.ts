@@ -1,7 +1,7 @@
 import type { ConfigObject } from '../../../config/schema.js';
 import type { Side } from '../../../machines/ipx/side.js';
 import { Speaker } from '../../../machines/ipx/speaker.js';
-import { errorText } from '../../../machines/stage.js';
+import { errorText } from '../../../wire/error-text.js';
 import { type IpxPacket, THIS_NETWORK } from '../../../wire/ipx/packet.js';
 import type { Medium, MediumHost } from '../contract.js';
 import type { Forwarder, Hop } from '../forwarder.js';

@@ -5,8 +5,9 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { parseEndpoint } from '../../../config/endpoint.js';
 import { randomNode } from '../../../machines/ipx/nodes.js';
-import { type Clock, errorText } from '../../../machines/stage.js';
+import { type Clock } from '../../../machines/stage.js';
 import { EMPTY } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 import {
   BROADCAST,
   buildIpx,

@@ -47,7 +47,8 @@ export class Admission {
       waker.callBack(owner, number);
       return reject(Cause.CALL_REJECTED, 'it is called back');
     }
-    const settings = peers.answererSettings(capi.getLineTraits(controller));
+    const line = capi.getLineTraits(controller);
+    const settings = peers.answererSettings(line);
     if (!settings) return undefined;
     if (!owner && !peers.takesUnknownNumbers) return reject(Cause.CALL_REJECTED, 'its number is not known');
     if (this.inSetup.size >= config.product.maxCallsInSetup) {
@@ -55,6 +56,7 @@ export class Admission {
     }
     const call = board.openCall(this.parts.open(), { direction: 'incoming', controller, number });
     call.calledNumber = details.calledNumber;
+    call.isPppoe = Boolean(line.pppoe);
     this.inSetup.add(call);
     return call.order(settings);
   }
@@ -76,7 +78,7 @@ export class Admission {
     const isKnown =
       applicant.authentication !== 'disabled' || numbers.ownerOf(call.status.number)?.object.id === object.id;
     const home = isKnown ? board.of(login).find((each) => belongsTo(each, call, login, applicant)) : undefined;
-    if (channels.isKeptFrom(login, call) && (home?.bundle || !channels.displaceFor(login, call))) {
+    if (channels.isKeptFrom(login, call) && (home?.carrier.bundle || !channels.displaceFor(login, call))) {
       return { cause: 'no-channel', detail: 'the free channels are reserved' };
     }
     if (home) call.owner.mergeInto(home, call);
@@ -98,7 +100,12 @@ export class Admission {
 }
 
 /** A target is one site, with one connection. Several hosts can share a user, and each has its own. */
-function belongsTo({ bundle, snapshot }: Logical, call: Call, login: Login, applicant: Applicant): boolean {
+function belongsTo(
+  { carrier: { bundle }, snapshot }: Logical,
+  call: Call,
+  login: Login,
+  applicant: Applicant,
+): boolean {
   if (login.type === 'targets' || bundle?.takes(applicant)) return true;
   const isSameHost =
     login.object.ipAddress !== undefined || snapshot.direction === 'outgoing' || snapshot.number === call.status.number;

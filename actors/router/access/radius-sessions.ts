@@ -1,6 +1,7 @@
 import type { Clock } from '../../../machines/stage.js';
 import type { Radius } from '../../providers/radius.js';
 import type { Logical } from '../logical/logical.js';
+import { TIMED_OUT } from '../logical/policy.js';
 
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -15,7 +16,8 @@ export class RadiusSessions {
 
   up(connection: Logical): void {
     const { clock } = this;
-    const { grant, login, bundle } = connection;
+    const { grant, login } = connection;
+    const { bundle } = connection.carrier;
     if (!grant || !login || !bundle || this.endings.has(connection)) return;
     const address = connection.snapshot.remoteAddress ?? '';
     const session = this.radius.session({ ...bundle.first.caller(login), address, class: grant.class });
@@ -28,7 +30,7 @@ export class RadiusSessions {
     if (grant.sessionTimeout) expireAfter(grant.sessionTimeout * 1000);
     this.endings.set(connection, () => {
       const { end, bytesSent, bytesReceived } = connection.snapshot;
-      const cause = end?.cause === 'short-hold' ? 'idle-timeout' : (end?.cause ?? 'crashed');
+      const cause = end?.detail === TIMED_OUT.detail ? 'idle-timeout' : (end?.cause ?? 'crashed');
       clock.clearTimeout(timer);
       session.end({ cause, seconds: Math.round((clock.now() - startedAt) / 1000), bytesSent, bytesReceived });
     });

@@ -18,7 +18,7 @@ export interface CallOwner {
 }
 
 /** One physical call, as the router knows it. Its link runs on the controller's thread. */
-export class PppCall<Owner extends CallOwner> {
+export class PppCall<Owner extends CallOwner = CallOwner> {
   /** The target that was called, or whoever the caller claims to be, as configured at that time. */
   login: Login | undefined;
   /** The login name that the caller gave, known or not. */
@@ -26,6 +26,7 @@ export class PppCall<Owner extends CallOwner> {
   /** What RADIUS has said, if that has let the caller in. */
   grant: RadiusVerdict | undefined;
   calledNumber = '';
+  isPppoe = false;
   /** It has passed authentication, and has a place in a bundle. */
   isJoined = false;
   /** Why this end has begun to clear it. */
@@ -66,7 +67,8 @@ export class PppCall<Owner extends CallOwner> {
 
   caller({ object }: Login): RadiusCaller {
     const { controller, number: callingNumber } = this.status;
-    return { login: object.inboundUsername, controller, callingNumber, calledNumber: this.calledNumber };
+    const { isPppoe, calledNumber } = this;
+    return { login: object.inboundUsername, controller, isPppoe, callingNumber, calledNumber };
   }
 
   /** Resolves when it has ended. */

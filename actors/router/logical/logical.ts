@@ -1,37 +1,26 @@
 import type { Actor } from 'xstate';
 import type { Login } from '../../../config/reader.js';
-import type { AddressPlan, LinkEnd, Network } from '../../../machines/ppp/contract.js';
+import type { LinkEnd } from '../../../machines/ppp/contract.js';
 import {
   type ConnectionDuties,
   type ConnectionEvent,
   type ConnectionPolicy,
   connectionMachine,
 } from '../../../machines/router/connection.js';
-import { errorText } from '../../../machines/stage.js';
 import type { RadiusVerdict } from '../../../providers/radius/contract.js';
-import { formatAddress } from '../../../wire/ip/address.js';
-import type { ThreadContext } from '../../context.js';
+import { errorText } from '../../../wire/error-text.js';
 import { deferred } from '../../deferred.js';
-import type { DataPlane } from '../../forwarding/data-plane.js';
-import type { IpxLoader } from '../../ipx/loader.js';
 import type { Applicant, ConnectionEnd, Placement } from '../../ppp/services.js';
-import type { Addresses } from '../addresses.js';
 import type { Connection } from '../connection.js';
-import { BundleRecord } from './bundle.js';
+import type { BundleRecord } from './bundle.js';
 import type { PppCall } from './calls.js';
+import { type Carried, Carrier, type CarrierHost } from './carrier.js';
 import { IDLE, isFarewell, isFlap, mayPass, NO_CALL, policyOf, TIMED_OUT } from './policy.js';
-import { Ports } from './ports.js';
+import type { Milestone } from './report.js';
 
 export type Call = PppCall<Logical>;
 
-export type Milestone = 'dialling' | 'waiting' | 'gave-up' | 'up' | 'suspended' | 'ended' | 'merged';
-
-export interface LogicalHost {
-  readonly context: ThreadContext;
-  readonly plane: DataPlane;
-  readonly ipx: IpxLoader;
-  readonly addresses: Addresses;
-  readonly bundles: Map<number, Logical>;
+export interface LogicalHost extends CarrierHost {
   isCaptured(): boolean;
   /** The peer as it is stored now; undefined if it has been deleted. */
   current(login: Login): Login | undefined;
@@ -44,14 +33,12 @@ export interface LogicalHost {
   redemand(connection: Logical, why: string): void;
 }
 
-/** A logical connection on the main thread: gives its machine calls, a bundle, an address and a port. */
-export class Logical implements ConnectionDuties {
-  readonly calls = new Set<Call>();
+/** A logical connection on the main thread: runs its machine, tells it what the calls do, and does what it orders. */
+export class Logical implements ConnectionDuties, Carried {
+  readonly carrier: Carrier;
   /** Resolves each time that it is up, or has no line and none to come. */
   settled = deferred<Connection>();
   readonly gone = deferred<Connection>();
-  bundle: BundleRecord | undefined;
-  private readonly port: Ports;
   wokenBy = 'the peer';
   /** Where a callback goes if the peer has no number of its own. */
   callerNumber: string | undefined;
@@ -59,24 +46,23 @@ export class Logical implements ConnectionDuties {
   /** It is being hung up for good. */
   hangingUp: LinkEnd | undefined;
   private readonly actor: Actor<typeof connectionMachine>;
-  private facts: Partial<Connection> = {};
+  private facts: Omit<Connection, 'wokenBy' | keyof Carrier['figures']>;
   /** Since when packets have passed on its present lines. */
   private upSince: number | undefined;
-  private claiming: Promise<unknown> | undefined;
   private isPlacing = false;
-  private unitsOfEndedCalls = 0;
   /** A packet began to wait while a line was there, or on its way. */
   private lateDemand: string | undefined;
-  private readonly startedAt = Date.now();
 
-  /** `login` is absent until a caller has proved itself. A host `givesAddress` to those who dial in, or ask it to. */
+  /** `login` is absent until a caller has proved itself. */
   constructor(
     private readonly host: LogicalHost,
     readonly id: number,
     public login: Login | undefined,
-    private readonly givesAddress: boolean,
+    readonly givesAddress: boolean,
   ) {
-    this.port = new Ports(host, id);
+    const line = { direction: 'outgoing', controller: 0, worker: 0, number: '' } as const;
+    this.facts = { id, state: 'connecting', ...line, startedAt: Date.now() };
+    this.carrier = new Carrier(host, this);
     const onCrash = (error: unknown): void => {
       this.hangingUp = { cause: 'crashed', detail: errorText(error) };
       this.clearLines('hang-up');
@@ -100,23 +86,7 @@ export class Logical implements ConnectionDuties {
   }
 
   get snapshot(): Connection {
-    const { id, startedAt, wokenBy, port } = this;
-    const links = [...this.calls].filter(({ isJoined }) => isJoined).map(({ status }) => status);
-    const { bytesSent, bytesReceived } = port;
-    const line = { direction: 'outgoing', controller: 0, worker: 0, number: '' } as const;
-    return {
-      id,
-      state: 'connecting',
-      ...line,
-      startedAt,
-      peer: this.login?.object.name,
-      ...this.facts,
-      links,
-      wokenBy,
-      bytesSent,
-      bytesReceived,
-      chargeUnits: [...this.calls].reduce((sum, { meter }) => sum + meter.units, this.unitsOfEndedCalls),
-    };
+    return { ...this.facts, peer: this.login?.object.name, wokenBy: this.wokenBy, ...this.carrier.figures };
   }
 
   note(facts: Partial<Connection>): void {
@@ -144,7 +114,7 @@ export class Logical implements ConnectionDuties {
 
   /** Takes the peer's present settings, unless a call is in progress. */
   reconfigure(): void {
-    if (!this.login || this.calls.size > 0) return;
+    if (!this.login || this.carrier.calls.size > 0) return;
     const login = this.host.current(this.login);
     if (login) this.login = login;
     else void this.hangUp({ cause: 'local-request', detail: 'its peer was deleted' });
@@ -154,8 +124,9 @@ export class Logical implements ConnectionDuties {
 
   adopt(call: Call): void {
     call.owner = this;
-    this.calls.add(call);
-    if (!this.bundle) this.note({ ...call.status, state: call.units ? 'negotiating' : 'connecting', end: undefined });
+    this.carrier.calls.add(call);
+    if (!this.carrier.bundle)
+      this.note({ ...call.status, state: call.units ? 'negotiating' : 'connecting', end: undefined });
     if (call.status.direction === 'outgoing') return;
     if (this.actor.getSnapshot().can({ type: 'CALLED' })) this.wokenBy = 'the peer';
     this.send({ type: 'CALLED' });
@@ -163,105 +134,42 @@ export class Logical implements ConnectionDuties {
 
   /** Its one call belongs to another connection. */
   mergeInto(other: Logical, call: Call): void {
-    this.calls.delete(call);
+    this.carrier.calls.delete(call);
     this.send({ type: 'MERGED' });
     this.host.report('merged', this);
     other.adopt(call);
   }
 
   join(call: Call, login: Login, applicant: Applicant): Placement | LinkEnd {
-    const { bundle } = this;
-    const others = [...this.calls].filter((other) => other !== call && other.isJoined && !other.isClearing);
-    const refusal = this.hangingUp ?? call.clearedFor;
-    if (refusal) return refusal;
-    if (bundle && others.length > 0) {
-      const verdict = bundle.judge(call, applicant, others.length < login.object.maxChannels);
-      if (verdict.is === 'refused') return verdict.end;
-      call.isJoined = true;
-      if (verdict.is === 'member') return { bundle: bundle.id, thread: bundle.thread };
-      for (const other of others) void other.clear(verdict.end);
-    }
-    let plan: AddressPlan;
-    try {
-      plan = this.host.addresses.plan(this.id, login.object, !this.givesAddress);
-    } catch (error) {
-      return { cause: 'no-address', detail: errorText(error) };
-    }
-    this.loseBundle();
-    this.login = login;
-    this.grant = call.grant ?? this.grant;
-    this.bundle = new BundleRecord(this.host.context, call, applicant);
-    this.host.bundles.set(this.bundle.id, this);
-    call.isJoined = true;
-    this.note({ ...call.status, state: 'negotiating', authentication: applicant.authentication, end: undefined });
-    const ipx = this.host.ipx.plane?.plan(this.id, login);
-    return { bundle: this.bundle.id, thread: this.bundle.thread, plan: { ...plan, ipx } };
+    return this.hangingUp ?? call.clearedFor ?? this.carrier.join(call, login, applicant);
   }
 
   callConnected(call: Call): void {
     call.noteConnected();
-    if (!this.bundle) this.note({ state: 'negotiating' });
+    if (!this.carrier.bundle) this.note({ state: 'negotiating' });
   }
 
   callEnded(call: Call, end: ConnectionEnd): void {
-    if (this.calls.delete(call)) this.unitsOfEndedCalls += call.meter.units;
-    if (call.units) this.bundle?.callEnded(call, end);
-    if (![...this.calls].some(({ isJoined }) => isJoined)) this.loseBundle();
+    this.carrier.callEnded(call, end);
     if (call.units || call.status.direction === 'incoming') this.checkLines(end);
   }
 
-  // Its bundle
-
-  /** An address of the caller's own choice may have to be claimed first. */
-  negotiated(network: Network): void {
-    const { remote } = network;
-    const claim = this.givesAddress && remote !== undefined ? this.host.addresses.claimFirst(remote) : undefined;
-    this.claiming = claim;
-    if (claim) void claim.then(() => this.claiming === claim && this.up(network));
-    else this.up(network);
+  movedTo({ founding, first }: BundleRecord): void {
+    this.login = founding.login;
+    this.grant = first.grant ?? this.grant;
   }
 
-  private up(network: Network): void {
-    const { local, remote, dns, encryption, compression, mtu, hasIpv6 } = network;
-    const { bundle, login, host } = this;
-    if (!bundle || !login || [...this.calls].every(({ isClearing }) => isClearing)) return;
-    const [localAddress, remoteAddress] = [local, remote].map((ip) => (ip === undefined ? ip : formatAddress(ip)));
-    if (this.givesAddress && remote !== undefined && !host.addresses.confirm(this.id, remote)) {
-      return void this.hangUp({ cause: 'no-address', detail: `the caller wants ${remoteAddress}, which is taken` });
-    }
-    if (local !== undefined) host.addresses.noteLocal(this.id, local);
-    this.port.update(login, network);
-    this.note({
-      state: 'up',
-      localAddress,
-      remoteAddress,
-      dns: dns.map(formatAddress),
-      encryption,
-      compression,
-      hasIpv6,
-      hasIpx: network.ipx !== undefined,
-      mtu,
-    });
-    if (bundle.port) return;
+  up(): void {
     this.lateDemand = undefined;
-    this.upSince ??= host.context.stage.clock.now();
-    bundle.carry(this.port, mtu);
+    this.upSince ??= this.host.context.stage.clock.now();
     this.send({ type: 'UP' });
     this.settle('up');
-  }
-
-  down(): void {
-    this.claiming = undefined;
-    if (!this.bundle?.port) return;
-    this.bundle.stop();
-    this.note({ state: 'negotiating' });
   }
 
   // The machine's actions
 
   timeUntilIdle(): number | undefined {
-    const { login, bundle } = this;
-    return login?.object.shortHold && !this.policy.isPermanent ? bundle?.timeUntilIdle(login) : undefined;
+    return this.policy.isPermanent ? undefined : this.carrier.bundle?.timeUntilIdle();
   }
 
   random(): number {
@@ -285,10 +193,10 @@ export class Logical implements ConnectionDuties {
   }
 
   adjustBandwidth(): void {
-    const { login, bundle } = this;
-    if (!login || !bundle?.isOursToChange || !this.host.current(login)) return;
-    const links = [...this.calls].filter(({ isClearing }) => !isClearing);
-    const wanted = bundle.channelsWanted(login, links.length);
+    const { bundle, calls } = this.carrier;
+    if (!bundle?.isOursToChange || !this.host.current(bundle.founding.login)) return;
+    const links = [...calls].filter(({ isClearing }) => !isClearing);
+    const wanted = bundle.channelsWanted(links.length);
     if (this.isPlacing || !links.every(({ isJoined }) => isJoined)) return;
     if (wanted < links.length) void links.at(-1)?.clear({ cause: 'not-needed', detail: 'the load has fallen' });
     else void this.place(wanted - links.length);
@@ -296,8 +204,7 @@ export class Logical implements ConnectionDuties {
 
   clearLines(why: 'idle' | 'hang-up'): void {
     const end = why === 'idle' ? IDLE : (this.hangingUp ?? IDLE);
-    this.down();
-    for (const call of this.calls) void call.clear(end);
+    this.carrier.clear(end);
     this.checkLines({ ...end, reason: 0 });
   }
 
@@ -310,8 +217,7 @@ export class Logical implements ConnectionDuties {
   ended(why: 'lines-gone' | 'timed-out'): void {
     const last = this.facts.end ?? NO_CALL;
     this.note({ state: 'ended', end: { ...last, ...(why === 'timed-out' ? TIMED_OUT : this.hangingUp) } });
-    this.port.close();
-    this.host.addresses.release(this.id);
+    this.carrier.close();
     this.settle('ended');
     this.gone.resolve(this.snapshot);
   }
@@ -325,24 +231,18 @@ export class Logical implements ConnectionDuties {
         .catch((error: unknown) => ({ ...NO_CALL, detail: errorText(error) }));
       this.isPlacing = false;
     }
-    if (count > 0 && (end || this.calls.size === 0)) this.checkLines(end ?? this.facts.end ?? NO_CALL);
+    if (count > 0 && (end || this.carrier.calls.size === 0)) this.checkLines(end ?? this.facts.end ?? NO_CALL);
   }
 
   private checkLines(end: ConnectionEnd): void {
-    if (!this.bundle) this.note({ end });
-    if (this.calls.size > 0 || this.isPlacing) return;
+    if (!this.carrier.bundle) this.note({ end });
+    if (this.carrier.calls.size > 0 || this.isPlacing) return;
     const { upSince, host } = this;
     const hasFlapped = upSince !== undefined && isFlap(end, host.context.stage.clock.now() - upSince);
     this.upSince = undefined;
     if (upSince !== undefined) host.lineGone(this, hasFlapped);
     this.reconfigure();
     this.send({ type: 'LINES_GONE', mayPass: mayPass(end), isFarewell: isFarewell(end), isFlap: hasFlapped });
-  }
-
-  private loseBundle(): void {
-    this.down();
-    this.host.bundles.delete(this.bundle?.id ?? 0);
-    this.bundle = undefined;
   }
 
   private settle(milestone: Milestone): void {

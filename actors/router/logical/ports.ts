@@ -6,6 +6,11 @@ import type { IpxPort } from '../../ipx/contract.js';
 import type { IpxLoader } from '../../ipx/loader.js';
 import { Lane } from '../../threads/mesh.js';
 
+export interface Planes {
+  readonly plane: DataPlane;
+  readonly ipx: IpxLoader;
+}
+
 interface SharedLine {
   readonly mtu: number;
   send(packet: Uint8Array, lane: number): boolean;
@@ -18,7 +23,7 @@ export class Ports {
   private line: SharedLine | undefined;
 
   constructor(
-    private readonly planes: { readonly plane: DataPlane; readonly ipx: IpxLoader },
+    private readonly planes: Planes,
     private readonly id: number,
   ) {}
 

@@ -1,6 +1,26 @@
+// What is told about a connection: in its status, and in the log.
+
+import type { Network } from '../../../machines/ppp/contract.js';
 import type { Log } from '../../../machines/stage.js';
+import { formatAddress } from '../../../wire/ip/address.js';
 import type { Connection } from '../connection.js';
-import type { Milestone } from './logical.js';
+
+export type Milestone = 'dialling' | 'waiting' | 'gave-up' | 'up' | 'suspended' | 'ended' | 'merged';
+
+export function factsOf({
+  local,
+  remote,
+  dns,
+  encryption,
+  compression,
+  mtu,
+  hasIpv6,
+  ipx,
+}: Network): Partial<Connection> {
+  const [localAddress, remoteAddress] = [local, remote].map((ip) => (ip === undefined ? ip : formatAddress(ip)));
+  const hasIpx = ipx !== undefined;
+  return { localAddress, remoteAddress, dns: dns.map(formatAddress), encryption, compression, hasIpv6, hasIpx, mtu };
+}
 
 export function logMilestone(log: Log, milestone: Milestone, connection: Connection): void {
   const { id, peer, direction, controller, number, wokenBy, authentication, encryption, end, dropped } = connection;

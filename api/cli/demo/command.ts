@@ -6,6 +6,7 @@ import { concat } from '../../../wire/bytes.js';
 import { pcapHeader, pcapRecord } from '../../../wire/pcap.js';
 import { examples, jsonOption } from '../options.js';
 import { print, report } from '../output.js';
+import { withSignals } from '../signals.js';
 import { type Moment, placeCall } from './call.js';
 import { plainSites, type Sites, secureSites } from './sites.js';
 import { showOnPage } from './web.js';
@@ -31,15 +32,18 @@ export function addDemo(program: Command): void {
         web: true,
       }),
     )
-    .addHelpText('after', examples('capitan demo', 'capitan demo --secure --pcap call.pcap', 'capitan demo --web'))
+    .addHelpText(
+      'after',
+      examples('capitan demo', 'capitan demo --secure --pcap call.pcap --json', 'capitan demo --web --http 8080'),
+    )
     .action(async (options: Options) => {
       const folder = await mkdtemp(join(tmpdir(), 'capitan-demo-'));
-      let sites: Sites | undefined;
       try {
-        sites = await (options.web ? secureSites(folder, 2) : options.secure ? secureSites(folder) : plainSites());
-        await (options.web ? showOnPage(sites, options.http) : show(sites, options));
+        const { web, secure, http } = options;
+        const sites = await (web ? secureSites(folder, 2) : secure ? secureSites(folder) : plainSites());
+        const shown = web ? withSignals((signals) => showOnPage(sites, http, signals)) : show(sites, options);
+        await shown.finally(() => sites.close());
       } finally {
-        await sites?.close();
         await rm(folder, { recursive: true });
       }
     });

@@ -5,6 +5,7 @@ import type { ConfigDocument, ConfigInput } from '../../../config/schema.js';
 import { parseAddress } from '../../../wire/ip/address.js';
 import { echoRequest } from '../../../wire/ip/icmp.js';
 import { print } from '../output.js';
+import type { Signals } from '../signals.js';
 import type { Sites } from './sites.js';
 
 const PING_INTERVAL = 250;
@@ -44,9 +45,13 @@ function exchange(): ConfigDocument {
 }
 
 /** Serves the office's page, and keeps calls coming and going until a signal comes. */
-export async function showOnPage({ branch, office }: Sites, address: string | undefined): Promise<void> {
+export async function showOnPage(
+  { branch, office }: Sites,
+  address: string | undefined,
+  signals: Signals,
+): Promise<void> {
   const stop = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
+  void Promise.race([signals.interrupted, signals.terminated]).then(() => stop.abort());
   await office.config.import(exchange());
   print(`admin page: ${(await office.web(address)).page}`);
   print('Calls come and go, and some fail. The target "lab" is yours to dial. Ctrl-C stops.');

@@ -7,8 +7,11 @@ import { illegal, readBool, readText, readUnsigned } from '../convention.js';
 /** Dotted, as in `192.0.2.1`. As an input it may also be the number 0xc0000201. */
 export type AVMNW_IP_ADDRESS = string | number;
 
+/** An IPv4 network. */
 export interface AVMNW_IPRoute<Address = AVMNW_IP_ADDRESS> {
+  /** Its first address. */
   address: Address;
+  /** Its netmask, as in `255.255.255.0`. */
   mask: Address;
 }
 

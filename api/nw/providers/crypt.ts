@@ -7,16 +7,23 @@ import type { Queries } from './registration.js';
 type Reply<Value = never> = number | NwResult<{ value: Value }>;
 type Answer<Value = never> = Reply<Value> | Promise<Reply<Value>>;
 
-interface Owner {
+/** Whose an accepted certificate is. */
+export interface CertificateOwner {
+  /** Its subject's distinguished name. */
   szDName_Subject: string;
+  /** Whether its key is for DSA, or else for RSA. */
   bDSA: BOOL;
 }
 
-/** The size of an output is that of its bytes. */
+/** A crypt provider's functions. Each may be async, and gives a bare result or `{ result, value }`. */
 export interface CryptProviderCallbacks {
+  /** Gives this site's RSA or DSA certificate. */
   pGetOwnCertificate(pPrivate: unknown, szDName_Subject: string, bDSA: boolean): Answer<Uint8Array>;
-  pReceiveCertificate(pPrivate: unknown, dwCertSize: number, pCertificate: Uint8Array): Answer<Owner>;
+  /** Judges a peer's certificate, and remembers its key. AVMNW_CERT_INVALID or AVMNW_CERT_REJECT refuses it. */
+  pReceiveCertificate(pPrivate: unknown, dwCertSize: number, pCertificate: Uint8Array): Answer<CertificateOwner>;
+  /** The last connection that needed an accepted certificate has ended. */
   pForgetCertificate(pPrivate: unknown, szDName_Subject: string, bDSA: boolean): unknown;
+  /** Checks a peer's signature with a remembered key. Only AVMNW_OK accepts it. */
   pVerifySignature(
     pPrivate: unknown,
     szDName_Subject: string,
@@ -26,8 +33,9 @@ export interface CryptProviderCallbacks {
     dwSignatureSize: number,
     pSignatureData: Uint8Array,
   ): Answer;
+  /** Signs with this site's private RSA or DSA key. */
   pMakeSignature(pPrivate: unknown, bDSA: boolean, dwInDataSize: number, pInData: Uint8Array): Answer<Uint8Array>;
-  /** `szDName_Subject` is null in Step 1 mode. */
+  /** Encrypts a secret to the peer's public RSA key. `szDName_Subject` is null in Step 1 mode. */
   pRSAEncodeData(
     pPrivate: unknown,
     szTargetName: string,
@@ -35,6 +43,7 @@ export interface CryptProviderCallbacks {
     dwInDataSize: number,
     pInData: Uint8Array,
   ): Answer<Uint8Array>;
+  /** Decrypts a secret with this site's private RSA key. */
   pRSADecodeData(
     pPrivate: unknown,
     szTargetName: string,
@@ -53,7 +62,8 @@ const ALL_CALLBACKS = [
   'pMakeSignature',
 ] as const;
 
-export type Step1Callbacks = Pick<CryptProviderCallbacks, (typeof STEP_1_CALLBACKS)[number]>;
+/** All that Step 1 mode needs. It has no certificates, so these choose each key by `szTargetName`. */
+export type Step1Callbacks = Pick<CryptProviderCallbacks, 'pRSAEncodeData' | 'pRSADecodeData'>;
 
 /** A query's callback is given the `pPrivate` of AVMNW_CryptProvider_Callback. */
 export function cryptProvider(
@@ -142,7 +152,7 @@ async function askForBytes(
   return bytes ?? refused(name);
 }
 
-function verdictOf({ result, value, message }: NwResult<{ value: Owner }>): CertificateVerdict | undefined {
+function verdictOf({ result, value, message }: NwResult<{ value: CertificateOwner }>): CertificateVerdict | undefined {
   if (result === AVMNW_CERT_INVALID) return { verdict: 'invalid', reason: message ?? 'AVMNW_CERT_INVALID' };
   if (result === AVMNW_CERT_REJECT) return { verdict: 'rejected', reason: message ?? 'AVMNW_CERT_REJECT' };
   if (result !== AVMNW_OK) return undefined;

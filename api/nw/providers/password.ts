@@ -4,23 +4,46 @@ import { AVMNW_MAX_PASSWORD } from '../constants.js';
 import { illegal } from '../convention.js';
 import type { Queries } from './registration.js';
 
+/** The names of one connection. They come as they are stored, and may be changed. */
 export interface AVMNWUsernameParameters {
+  /** The name that the peer must give. A change counts on outgoing calls only. */
   szUsernameInbound: string;
+  /** The name that we give; empty for none. */
   szUsernameOutbound: string;
 }
 
+/** One password that is asked for. */
 export interface AVMNWPasswordParameters {
+  /** True if the peer proves itself to us, and false if we log in at the peer. */
   readonly bInboundAuthentication: boolean;
   /** Empty at first, which refuses the login. What is assigned is copied, and the copy is zeroed after the callback. */
   get szPassword(): Uint8Array;
+  /** Takes text or bytes, up to AVMNW_MAX_PASSWORD bytes. */
   set szPassword(password: string | Uint8Array | undefined);
 }
 
-export type AVMNWPasswordProviderParameters = { readonly szTargetName: string; readonly nController: number } & (
-  | { readonly bUsernameQuery: true; readonly u: AVMNWUsernameParameters }
-  | { readonly bUsernameQuery: false; readonly p: AVMNWPasswordParameters }
+/** A query to the password provider: for a connection's user names, or for a password. */
+export type AVMNWPasswordProviderParameters = {
+  /** The name of the user or target. */
+  readonly szTargetName: string;
+  /** The number of the call's controller. */
+  readonly nController: number;
+} & (
+  | {
+      /** The query is for the user names. */
+      readonly bUsernameQuery: true;
+      /** Where they go. */
+      readonly u: AVMNWUsernameParameters;
+    }
+  | {
+      /** The query is for a password. */
+      readonly bUsernameQuery: false;
+      /** Where it goes. */
+      readonly p: AVMNWPasswordParameters;
+    }
 );
 
+/** Answers a query by changing `pParameters`. It may be async. If it throws, that one login fails. */
 export type AVMNW_PASSWORDCALLBACK<Private = unknown> = (
   pPrivate: Private,
   pParameters: AVMNWPasswordProviderParameters,

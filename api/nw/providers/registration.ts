@@ -78,9 +78,17 @@ export class Queries<Callback> {
   }
 }
 
+interface Held<Callback> {
+  readonly queries: Queries<Callback>;
+  readonly server: LocalServer;
+  readonly keepAlive: NodeJS.Timeout;
+}
+
 /** A client's place as the one provider of a kind. While it has it, the process stays alive. */
 export class Registration<Callback> {
-  #held: { queries: Queries<Callback>; server: LocalServer; keepAlive: NodeJS.Timeout } | undefined;
+  #held: Held<Callback> | undefined;
+  /** A window can hear of a query before the registration has returned. */
+  #lastAttempt: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly kind: string) {}
 
@@ -88,28 +96,37 @@ export class Registration<Callback> {
     return this.#held !== undefined;
   }
 
-  get queries(): Queries<Callback> {
-    if (!this.#held) throw new NwError(AVMNW_ERROR, `this client is not the ${this.kind} provider`);
-    return this.#held.queries;
-  }
-
   /** With `notify`, the semaphore is never signalled. */
-  async register(
+  register(
     serve: (queries: Queries<Callback>) => Promise<LocalServer | undefined>,
     notify?: () => void,
   ): Promise<Semaphore> {
     const queries = new Queries<Callback>(notify);
-    const server = await serve(queries);
-    if (!server) throw new NwError(AVMNW_ERROR_BUSY, `another ${this.kind} provider is registered`);
-    this.#held = { queries, server, keepAlive: setInterval(() => {}, LONGEST_TIMER) };
-    return queries.semaphore;
+    const attempt = serve(queries).then((server) => {
+      if (!server) throw new NwError(AVMNW_ERROR_BUSY, `another ${this.kind} provider is registered`);
+      this.#held = { queries, server, keepAlive: setInterval(() => {}, LONGEST_TIMER) };
+      return queries.semaphore;
+    });
+    this.#lastAttempt = attempt.catch(() => {});
+    return attempt;
+  }
+
+  /** `readCallback` checks the parameters, which only a provider is told about. */
+  async answerNext(readCallback: () => Callback): Promise<void> {
+    await this.#lastAttempt;
+    await this.#require().queries.answerNext(readCallback());
   }
 
   async unregister(): Promise<void> {
-    this.queries.close();
-    const held = this.#held;
+    const { queries, server, keepAlive } = this.#require();
     this.#held = undefined;
-    clearInterval(held?.keepAlive);
-    await held?.server.close();
+    queries.close();
+    clearInterval(keepAlive);
+    await server.close();
+  }
+
+  #require(): Held<Callback> {
+    if (!this.#held) throw new NwError(AVMNW_ERROR, `this client is not the ${this.kind} provider`);
+    return this.#held;
   }
 }

@@ -10,18 +10,7 @@ import { Action, Badge, type Column, Empty, Panel, Table } from './widgets.js';
 const RATE_SPAN = 4;
 const ORDERLY_ENDS = new Set(['local-request', 'peer-request', 'short-hold', 'not-needed']);
 
-const PEER: Column<Connection> = [
-  'Peer',
-  ({ id, peer, number, direction }) => (
-    <>
-      <span class="muted" title={direction}>
-        {direction === 'incoming' ? '↙ ' : '↗ '}
-      </span>
-      <a href={`#/calls/connection/${id}`}>{peer ?? (number || 'unknown')}</a>
-    </>
-  ),
-  'name',
-];
+const HOST: Column<Connection> = ['Host', ({ host }) => host];
 const ADDRESS: Column<Connection> = [
   'Address',
   ({ remoteAddress, hasIpx }) => [remoteAddress, hasIpx && 'IPX'].filter(Boolean).join(', ') || '–',
@@ -31,18 +20,35 @@ const DATA: Column<Connection> = ['Data', (each) => size(each.bytesSent + each.b
 
 export function OverviewView({ overview }: { overview: Overview }): JSX.Element {
   const { workers, controllers, connections, unlisted, tunnels, unlistedTunnels, ended, budgets, now } = overview;
+  const { hosts } = overview;
+  const isOwn = ({ host }: Connection): boolean => host === hosts[0]?.name;
   const recent = useRef<Overview[]>([]);
   if (recent.current.at(-1) !== overview) recent.current = [...recent.current, overview].slice(-RATE_SPAN);
   const [earlier = overview] = recent.current;
   const rate = (connection: Connection, bytes: 'bytesSent' | 'bytesReceived'): string => {
-    const before = earlier.connections.find(({ id }) => id === connection.id)?.[bytes] ?? 0;
-    return now > earlier.now ? (((connection[bytes] - before) * 8) / (now - earlier.now)).toFixed(1) : '–';
+    // Another host's counts are renewed too seldom for a rate.
+    if (!isOwn(connection) || now <= earlier.now) return '–';
+    const before = earlier.connections.find((each) => isOwn(each) && each.id === connection.id)?.[bytes] ?? 0;
+    return (((connection[bytes] - before) * 8) / (now - earlier.now)).toFixed(1);
   };
   const mainThread = { number: 0, state: 'running', restarts: 0 };
   const threads =
     workers.length === 0 || controllers.some(({ worker }) => worker === 0) ? [mainThread, ...workers] : workers;
   return (
     <>
+      {hosts.length > 0 && (
+        <Panel title="Hosts">
+          <Table
+            rows={hosts}
+            keyOf={({ name }) => name}
+            empty=""
+            columns={[
+              ['Host', ({ name }) => name, 'name'],
+              ['State', ({ state }) => <Badge text={state} />, 'wide'],
+            ]}
+          />
+        </Panel>
+      )}
       <Panel title="Workers and B channels">
         <div class="workers">
           {threads.map(({ number, state, restarts }) => {
@@ -63,10 +69,11 @@ export function OverviewView({ overview }: { overview: Overview }): JSX.Element 
       <Panel title="Connections">
         <Table
           rows={connections}
-          keyOf={({ id }) => id}
+          keyOf={({ id, host = '' }) => `${host} ${id}`}
           empty="No PPP connection. Dial a target, or wait for a caller."
           columns={[
-            PEER,
+            ['Peer', (each) => <Peer {...each} isOwn={isOwn(each)} />, 'name'],
+            ...(hosts.length > 0 ? [HOST] : []),
             [
               'State',
               ({ state, end }) => (
@@ -94,7 +101,7 @@ export function OverviewView({ overview }: { overview: Overview }): JSX.Element 
           keyOf={({ id }) => id}
           empty="No connection has ended since this server started."
           columns={[
-            PEER,
+            ['Peer', (each) => <Peer {...each} isOwn />, 'name'],
             [
               'Cause',
               ({ end }) => end && <Badge text={end.cause} tone={ORDERLY_ENDS.has(end.cause) ? 'quiet' : 'bad'} />,
@@ -123,6 +130,19 @@ export function OverviewView({ overview }: { overview: Overview }): JSX.Element 
           />
         </Panel>
       )}
+    </>
+  );
+}
+
+/** Only this host's calls are in the history, and so have a link. */
+function Peer({ id, peer, number, direction, isOwn }: Connection & { isOwn: boolean }): JSX.Element {
+  const name = peer ?? (number || 'unknown');
+  return (
+    <>
+      <span class="muted" title={direction}>
+        {direction === 'incoming' ? '↙ ' : '↗ '}
+      </span>
+      {isOwn ? <a href={`#/calls/connection/${id}`}>{name}</a> : name}
     </>
   );
 }
@@ -160,7 +180,7 @@ function securityOf({ authentication, encryption }: Connection): string {
   return [...login, encryption ? `Twofish-${encryption}` : 'no cipher'].join(', ');
 }
 
-function Actions({ id, peer = '', state, authentication, encryption }: Connection): JSX.Element {
+function Actions({ id, host, peer = '', state, authentication, encryption }: Connection): JSX.Element {
   const canChallenge = state === 'up' && authentication !== 'disabled' && authentication !== 'pap';
   return (
     <>
@@ -170,7 +190,12 @@ function Actions({ id, peer = '', state, authentication, encryption }: Connectio
       {canChallenge && (
         <Action label="Re-authenticate" done={`Challenging ${peer}`} run={() => ask('reauthenticate', { peer })} />
       )}
-      <Action label="Hang up" style="danger" done={`Connection ${id} has ended`} run={() => ask('hangUp', { id })} />
+      <Action
+        label="Hang up"
+        style="danger"
+        done={`Connection ${id} has ended`}
+        run={() => ask('hangUp', { id, host })}
+      />
     </>
   );
 }

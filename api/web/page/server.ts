@@ -3,7 +3,7 @@ import type { Failure, Input, Output, Requests } from '../protocol.js';
 
 export const TOKEN = new URLSearchParams(location.search).get('token') ?? '';
 
-export class RequestError extends Error {
+class RequestError extends Error {
   constructor(readonly failure: Failure) {
     super(failure.error);
   }

@@ -8,11 +8,15 @@ export type Tone = 'good' | 'busy' | 'bad' | 'quiet';
 const TONES: Record<string, Tone> = {
   running: 'good',
   up: 'good',
+  'this host': 'good',
+  present: 'good',
   suspended: 'quiet',
   down: 'quiet',
   ended: 'quiet',
   restarting: 'bad',
   abandoned: 'bad',
+  away: 'bad',
+  'cut off': 'bad',
 };
 
 /** Tells the user how something went. */

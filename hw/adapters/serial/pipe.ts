@@ -1,12 +1,11 @@
 import { fork } from 'node:child_process';
 import { access, constants } from 'node:fs/promises';
-import { extname } from 'node:path';
 import { OutOfReach } from '../../../machines/lines/adapter.js';
-import { errorText } from '../../../machines/stage.js';
+import { errorText } from '../../../wire/error-text.js';
 import type { Pipe, PipeEvents } from '../adapter.js';
 import type { Notice, Request } from './process.js';
 
-const PROGRAM = new URL(`process${extname(import.meta.url)}`, import.meta.url);
+const PROGRAM = new URL('process.js', import.meta.url);
 
 const CURES: readonly (readonly [RegExp, string])[] = [
   [/ENOENT/, 'there is no such port'],
@@ -23,7 +22,7 @@ export async function openSerialPort(path: string, baudRate: number, events: Pip
     );
   }
   const child = fork(PROGRAM, [path, String(baudRate)], {
-    execArgv: process.execArgv.filter((word, at, all) => word.startsWith('--import') || all[at - 1] === '--import'),
+    execArgv: [],
     serialization: 'advanced',
     stdio: 'ignore',
   });

@@ -1,7 +1,7 @@
 // Holds one serial port for its parent. The serialport package crashes the whole process if a worker thread uses it.
 
 import { setTimeout } from 'node:timers/promises';
-import { errorText } from '../../../machines/stage.js';
+import { errorText } from '../../../wire/error-text.js';
 import { loadSerialPort } from './package.js';
 
 export type Request = { readonly id: number } & ({ readonly write: Uint8Array } | { readonly dtr: boolean });

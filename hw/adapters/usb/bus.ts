@@ -1,6 +1,6 @@
 import { OutOfReach } from '../../../machines/lines/adapter.js';
-import { errorText } from '../../../machines/stage.js';
 import { hex } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 
 export interface UsbEndpoint {
   readonly endpointNumber: number;
@@ -31,6 +31,11 @@ export interface ControlSetup {
   readonly index: number;
 }
 
+export interface Transferred {
+  readonly status: string;
+  readonly data?: DataView;
+}
+
 /** What is used of a device of the `usb` package. Its own types lack the transfers' time limits. */
 export interface UsbDevice {
   readonly vendorId: number;
@@ -50,8 +55,8 @@ export interface UsbDevice {
   attachKernelDriver(number: number): Promise<void>;
   clearHalt(direction: 'in' | 'out', endpoint: number): Promise<void>;
   controlTransferOut(setup: ControlSetup, data: Uint8Array, limit?: number): Promise<unknown>;
-  transferIn(endpoint: number, length: number, limit?: number): Promise<{ data?: DataView }>;
-  transferOut(endpoint: number, data: Uint8Array, limit?: number): Promise<unknown>;
+  transferIn(endpoint: number, length: number, limit?: number): Promise<Transferred>;
+  transferOut(endpoint: number, data: Uint8Array, limit?: number): Promise<Transferred>;
 }
 
 let loading: Promise<typeof import('usb')> | undefined;

@@ -1,7 +1,15 @@
-import { errorText } from '../../../machines/stage.js';
 import { EMPTY } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 import type { Pipe, PipeEvents } from '../adapter.js';
-import { type ControlSetup, explain, findDevice, type UsbDevice, type UsbEndpoint, type UsbInterface } from './bus.js';
+import {
+  type ControlSetup,
+  explain,
+  findDevice,
+  type Transferred,
+  type UsbDevice,
+  type UsbEndpoint,
+  type UsbInterface,
+} from './bus.js';
 
 /** Milliseconds. No transfer can be called off, so closing takes as long as one of them. */
 const LIMIT = { transfer: 1000, control: 2000 } as const;
@@ -64,7 +72,7 @@ export class UsbConnection {
   }
 
   read({ endpointNumber, packetSize }: UsbEndpoint, onPacket: (packet: Uint8Array) => void): void {
-    const next = (): Promise<{ data?: DataView }> => this.device.transferIn(endpointNumber, packetSize, LIMIT.transfer);
+    const next = (): Promise<Transferred> => this.device.transferIn(endpointNumber, packetSize, LIMIT.transfer);
     const loop = async (): Promise<void> => {
       while (!this.isOver) {
         const { data } = (await this.persist('in', endpointNumber, next)) ?? {};
@@ -97,14 +105,17 @@ export class UsbConnection {
   }
 
   /** Repeats a transfer that stalls or times out. The latter is how an idle or a full device shows. */
-  private async persist<Result>(
+  private async persist<Result extends Transferred>(
     direction: 'in' | 'out',
     endpoint: number,
     transfer: () => Promise<Result>,
   ): Promise<Result | undefined> {
     for (let stalls = 0; !this.isOver; ) {
       try {
-        return await transfer();
+        const result = await transfer();
+        // The package's native part rejects on a stall, and its WebUSB wrapper has this status for one.
+        if (result.status === 'stall') throw new Error(`endpoint ${endpoint} stalls`);
+        return result;
       } catch (error) {
         if (/Cancelled/i.test(errorText(error))) stalls = 0;
         else if (/Stall/i.test(errorText(error)) && ++stalls <= MAX_STALLS)

@@ -7,7 +7,7 @@ import { BitDeframer } from '../../../wire/hdlc-bits.js';
 import { toPayload } from '../../../wire/sip/codecs.js';
 import type { Agreement, Bearer } from '../../../wire/sip/negotiation.js';
 import { decodeRtp, encodeRtp, type RtpPacket } from '../../../wire/sip/rtp.js';
-import { PACKET_MS } from '../../../wire/sip/sdp.js';
+import { isUnspecified, PACKET_MS } from '../../../wire/sip/sdp.js';
 import type { CallEvents, Framing, KeyPresses } from '../../line.js';
 import { bindDatagrams, closeDatagrams } from '../signalling/transport.js';
 import { JitterBuffer } from './jitter-buffer.js';
@@ -57,6 +57,7 @@ export class Media {
   private readonly source = randomInt(2 ** 32);
   private sequence = randomInt(2 ** 16);
   private timestamp = randomInt(2 ** 32);
+  private pressedAt = 0;
   private readonly packets = { sent: 0, received: 0, foreign: 0 };
   private receivedWhenAsked = 0;
   private quietTicks = 0;
@@ -105,8 +106,8 @@ export class Media {
     // An IPv6 address has many spellings, and senders are compared by text.
     const { address } = new SocketAddress({ ...agreement, family: isIPv6(agreement.address) ? 'ipv6' : 'ipv4' });
     // On hold, the peer may name no address and still play music from the old one.
-    const isNowhere = /^[0.:]+$/.test(address);
-    this.agreement = { ...agreement, address: isNowhere ? (this.agreement?.address ?? address) : address };
+    const kept = isUnspecified(address) ? this.agreement?.address : undefined;
+    this.agreement = { ...agreement, address: kept ?? address };
   }
 
   setFraming(framing: Framing): void {
@@ -115,7 +116,8 @@ export class Media {
   }
 
   sendKeys(presses: KeyPresses): boolean {
-    if (this.agreement?.keyType === undefined) return false;
+    const { keyType, keys = '' } = this.agreement ?? {};
+    if (keyType === undefined || presses.keys.split('').some((key) => !keys.includes(key))) return false;
     this.sender.pushKeys(presses);
     return true;
   }
@@ -164,7 +166,10 @@ export class Media {
   /** Deadlines are absolute, so late timers cost no rate. */
   private tick(): void {
     const now = this.clock.now();
-    for (this.due = Math.max(this.due, now - MAX_CATCH_UP); this.due <= now; this.due += PACKET_MS) {
+    const skipped = Math.max(0, Math.ceil((now - MAX_CATCH_UP - this.due) / PACKET_MS));
+    // The timestamp follows the clock, whether packets leave or not (RFC 3550 section 5.1).
+    this.timestamp += skipped * PACKET_SIZE;
+    for (this.due += skipped * PACKET_MS; this.due <= now; this.due += PACKET_MS) {
       if (!this.draining) this.transmit(this.sender.next());
     }
     this.timer = this.clock.setTimeout(() => this.tick(), Math.ceil(this.due - now));
@@ -184,15 +189,16 @@ export class Media {
   private transmit(slice: Slice): void {
     const { agreement, source } = this;
     this.timestamp = (this.timestamp + PACKET_SIZE) >>> 0;
-    if (!agreement?.maySend) return;
     const isKey = 'report' in slice;
+    if (isKey && slice.isFirst) this.pressedAt = this.timestamp;
+    if (!agreement?.maySend) return;
     const type = isKey ? agreement.keyType : agreement.type;
     if (type === undefined) return;
     const packet = encodeRtp({
-      marker: isKey && slice.age === 0,
+      marker: isKey && slice.isFirst,
       type,
       sequence: this.sequence++,
-      timestamp: this.timestamp - (isKey ? slice.age * PACKET_SIZE : 0),
+      timestamp: isKey ? this.pressedAt : this.timestamp,
       source,
       payload: isKey ? slice.report : toPayload(agreement.codec, slice.octets),
     });

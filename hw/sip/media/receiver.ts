@@ -2,7 +2,7 @@ import { SAMPLE_RATE } from '../../../wire/audio/alaw.js';
 import { allocate } from '../../../wire/bytes.js';
 import type { BitDeframer } from '../../../wire/hdlc-bits.js';
 import { fromPayload } from '../../../wire/sip/codecs.js';
-import { decodeKey, type RtpPacket } from '../../../wire/sip/rtp.js';
+import { decodeKeys, type KeyReport, LONGEST_SEGMENT, type RtpPacket } from '../../../wire/sip/rtp.js';
 import { type Format, KEY_EVENTS } from '../../../wire/sip/sdp.js';
 import type { Continuity } from './jitter-buffer.js';
 import { PACKET_SIZE } from './sender.js';
@@ -20,18 +20,22 @@ export class Receiver {
   deframer: BitDeframer | undefined;
   /** The timestamp of the next octet of the stream. */
   private position: number | undefined;
-  private lastPress: number | undefined;
+  private lastPress: KeyReport | undefined;
 
   constructor(
     private readonly idle: number,
     private readonly listener: Listener,
   ) {}
 
-  push({ timestamp, payload }: RtpPacket, format: Format | undefined, continuity: Continuity): void {
+  push(packet: RtpPacket, format: Format | undefined, continuity: Continuity): void {
+    const { timestamp, payload } = packet;
     if (continuity !== 'next') this.deframer?.abort();
     if (continuity === 'new') this.position = this.lastPress = undefined;
     if (format === undefined) return;
-    if (format === KEY_EVENTS) return this.report(payload, timestamp);
+    if (format === KEY_EVENTS) {
+      for (const report of decodeKeys(packet)) this.report(report);
+      return;
+    }
 
     const octets = fromPayload(format, payload);
     if (this.deframer) {
@@ -52,11 +56,12 @@ export class Receiver {
     this.listener.frame(allocate(length).fill(this.idle));
   }
 
-  /** Every report of one press has the timestamp of its start. */
-  private report(payload: Uint8Array, timestamp: number): void {
-    const key = decodeKey(payload);
-    if (key === undefined || timestamp === this.lastPress) return;
-    this.lastPress = timestamp;
-    this.listener.key(key);
+  /** Every report of a press has the same start. The last is repeated, perhaps after the next press has begun. */
+  private report(report: KeyReport): void {
+    const last = this.lastPress;
+    const distance = last ? (report.start - last.start) | 0 : Number.POSITIVE_INFINITY;
+    if (distance <= 0 && distance >= -LONGEST_SEGMENT) return;
+    this.lastPress = report;
+    if (distance !== LONGEST_SEGMENT || report.key !== last?.key) this.listener.key(report.key);
   }
 }

@@ -1,31 +1,31 @@
 import { SAMPLE_RATE } from '../../../wire/audio/alaw.js';
 import { allocate } from '../../../wire/bytes.js';
 import { BitFramer } from '../../../wire/hdlc-bits.js';
-import { encodeKey } from '../../../wire/sip/rtp.js';
+import { encodeKey, LONGEST_SEGMENT } from '../../../wire/sip/rtp.js';
 import { PACKET_MS } from '../../../wire/sip/sdp.js';
 import type { Framing, KeyPresses } from '../../line.js';
 
 export const PACKET_SIZE = (PACKET_MS * SAMPLE_RATE) / 1000;
-/** The packets of the longest press whose duration fits in 16 bits. */
-const LONGEST_PRESS = Math.floor(0xffff / PACKET_SIZE);
+/** The packets of the longest press that fits in one segment. */
+const LONGEST_PRESS = Math.floor(LONGEST_SEGMENT / PACKET_SIZE);
 /** RFC 4733 section 2.5.1.4. */
 const END_REPORTS = 3;
 
-/** What one packet carries: line octets, or the report of a key that went down `age` packets ago. */
-export type Slice = { readonly octets: Uint8Array } | { readonly report: Uint8Array; readonly age: number };
+/** What one packet carries: line octets, or a report of a key. */
+export type Slice = { readonly octets: Uint8Array } | { readonly report: Uint8Array; readonly isFirst: boolean };
 
 /** `fill` is the octet that follows it, if no other block does. */
 type Block = { octets: Uint8Array; fill: number } | { presses: Iterator<Slice | undefined>; fill: number };
 
 /** A step for each packet; undefined is a pause. */
 function* press({ keys, toneMs, gapMs }: KeyPresses): Generator<Slice | undefined> {
-  const held = Math.min(Math.ceil(toneMs / PACKET_MS), LONGEST_PRESS);
+  const held = Math.min(Math.ceil(toneMs / PACKET_MS) || 1, LONGEST_PRESS);
   const reports = held + END_REPORTS - 1;
   const period = Math.max(reports, held + Math.ceil(gapMs / PACKET_MS));
   for (const key of keys) {
     for (let age = 0; age < period; age++) {
       const duration = Math.min(age + 1, held) * PACKET_SIZE;
-      yield age < reports ? { report: encodeKey(key, duration, age + 1 >= held), age } : undefined;
+      yield age < reports ? { report: encodeKey(key, duration, age + 1 >= held), isFirst: age === 0 } : undefined;
     }
   }
 }

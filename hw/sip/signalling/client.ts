@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../../../machines/stage.js';
 import { Cause } from '../../../wire/capi/info.js';
+import { readVia } from '../../../wire/sip/fields.js';
 import {
   encodeSip,
   type Header,
@@ -9,7 +10,6 @@ import {
   type SipRequest,
   type SipResponse,
 } from '../../../wire/sip/message.js';
-import { readVia } from './library.js';
 import { T2, TRANSACTION_LIFE, TransactionTimers } from './timers.js';
 import type { HostAndPort, Transport } from './transport.js';
 
@@ -145,6 +145,7 @@ export class Client {
       transaction.state = 'proceeding';
       // An INVITE may now ring for as long as its caller lets it.
       if (transaction.request.method === 'INVITE') transaction.timers.stop();
+      else transaction.timers.slowDown();
       transaction.onProceeding?.();
     }
     transaction.outcome.response(response);

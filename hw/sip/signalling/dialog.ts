@@ -1,3 +1,5 @@
+import { answerChallenge, type Credentials } from '../../../wire/sip/digest.js';
+import { readAddress } from '../../../wire/sip/fields.js';
 import {
   type Content,
   type Header,
@@ -9,7 +11,6 @@ import {
   type SipResponse,
 } from '../../../wire/sip/message.js';
 import { type Cancel, type Client, type Outcome, token, UNHEEDED } from './client.js';
-import { answerChallenge, type Credentials, readAddress } from './library.js';
 import type { Incoming } from './server.js';
 import type { HostAndPort } from './transport.js';
 

@@ -1,7 +1,8 @@
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { isIP } from 'node:net';
-import { errorText, type Stage } from '../../../machines/stage.js';
+import { type Stage } from '../../../machines/stage.js';
+import { errorText } from '../../../wire/error-text.js';
 import { datagramSocket, type HostAndPort } from './transport.js';
 
 const LOOKUP_INTERVAL = 60_000;

@@ -1,8 +1,8 @@
 import { type Answer, LIFETIME } from '../../../machines/lines/sip-registration.js';
 import { describeCause } from '../../../wire/capi/info.js';
+import { readAddress } from '../../../wire/sip/fields.js';
 import { headerOf, listOf, type SipResponse } from '../../../wire/sip/message.js';
 import type { Outcome } from './client.js';
-import { readAddress } from './library.js';
 
 /** Reports how the REGISTER of this contact, for `asked` seconds, has ended. */
 export function registerOutcome(contact: string, asked: number, report: (answer: Answer) => void): Outcome {

@@ -1,7 +1,8 @@
 import type { Clock } from '../../../machines/stage.js';
+import { type Address, readAddress, readVia } from '../../../wire/sip/fields.js';
 import { type Content, encodeSip, type Header, headerOf, listOf, type SipRequest } from '../../../wire/sip/message.js';
+import { PHRASES, type Status } from '../../../wire/sip/phrases.js';
 import { MAX_TRANSACTIONS, token } from './client.js';
-import { type Address, phraseOf, readAddress, readVia } from './library.js';
 import { T2, TransactionTimers } from './timers.js';
 import type { HostAndPort, Transport } from './transport.js';
 
@@ -34,7 +35,7 @@ function envelopeOf(request: SipRequest, sender: HostAndPort, protocol: Transpor
   const to = readAddress(headerOf(request, 'To'));
   const callId = headerOf(request, 'Call-ID');
   const [, sequence, method] = /^(\d{1,10})\s+(\S+)$/.exec(headerOf(request, 'CSeq')) ?? [];
-  if (!via || !from || !to || !callId || method !== request.method || (via.port ?? 0) > 0xffff) return undefined;
+  if (!via || !from || !to || !callId || method !== request.method) return undefined;
   const stamped = top.replace(/;\s*rport(?=\s*(;|$))/i, `;rport=${sender.port}`);
   const port = protocol === 'TCP' || stamped !== top ? sender.port : via.port || DEFAULT_PORT;
   const vias = [`${stamped};received=${sender.host}`, ...earlier];
@@ -64,14 +65,15 @@ export class Incoming {
   }
 
   /** Does nothing after a final response. */
-  respond(status: number, { headers, body }: Content = { headers: [] }): void {
+  respond(status: Status, { headers, body }: Content = { headers: [] }): void {
     if (!this.isPending) return;
     const { request, envelope, life } = this;
     const copy = (name: string): Header => [name, headerOf(request, name)];
     const tag = envelope.to.tag || status === 100 ? '' : `;tag=${this.tag}`;
     const vias = envelope.vias.map((via): Header => ['Via', via]);
     const own: Header[] = [copy('From'), ['To', headerOf(request, 'To') + tag], copy('Call-ID'), copy('CSeq')];
-    this.lastResponse = encodeSip({ status, phrase: phraseOf(status), headers: [...vias, ...own, ...headers], body });
+    if (status === 100 && headerOf(request, 'Timestamp')) own.push(copy('Timestamp'));
+    this.lastResponse = encodeSip({ status, phrase: PHRASES[status], headers: [...vias, ...own, ...headers], body });
     this.repeat();
     if (status < 200) return;
 

@@ -10,16 +10,22 @@ export const TRANSACTION_LIFE = 64 * T1;
 export class TransactionTimers {
   private repetition: unknown;
   private deadline: unknown;
+  private interval = T1;
 
   constructor(private readonly clock: Clock) {}
 
   /** Timers A, E and G: the interval doubles until it is `longest`. */
-  repeat(send: () => void, longest: number, interval = T1): void {
-    this.stopRepeating();
+  repeat(send: () => void, longest: number): void {
     this.repetition = this.clock.setTimeout(() => {
-      this.repeat(send, longest, Math.min(2 * interval, longest));
+      this.interval = Math.min(2 * this.interval, longest);
+      this.repeat(send, longest);
       send();
-    }, interval);
+    }, this.interval);
+  }
+
+  /** Timer E, once a provisional response has come (section 17.1.2.2). */
+  slowDown(): void {
+    this.interval = T2;
   }
 
   stopRepeating(): void {

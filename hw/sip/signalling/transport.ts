@@ -1,9 +1,9 @@
 import { createSocket, type Socket as DatagramSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { connect, createServer, isIPv6, type Socket } from 'node:net';
-import { errorText, type Log } from '../../../machines/stage.js';
+import type { Log } from '../../../machines/stage.js';
 import { decodeSip, type SipMessage, SipSplitter } from '../../../wire/sip/message.js';
-import { listenOn } from '../../listen.js';
+import { listenError, listenOn } from '../../listen.js';
 
 const MAX_CONNECTIONS = 64;
 /** Bytes that may wait for a peer that does not read. */
@@ -61,7 +61,7 @@ export async function closeDatagrams(socket: DatagramSocket): Promise<void> {
 
 export async function openUdp(local: HostAndPort, user: TransportUser): Promise<Transport> {
   const socket = await bindDatagrams(local).catch((error: unknown) => {
-    throw new Error(`cannot listen on ${hostAndPort(local)}: ${errorText(error)}`, { cause: error });
+    throw listenError(hostAndPort(local), error);
   });
   socket.on('message', (datagram, { address: host, port }) => {
     // Up to two empty lines are a keep-alive.

@@ -2,6 +2,7 @@
 
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { concat, EMPTY, equalBytes } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 import {
   type Aside,
   type AuthMessage,
@@ -12,8 +13,8 @@ import {
   encodeAuth,
 } from '../../../wire/ppp/authentication.js';
 import { Protocol } from '../../../wire/ppp/frame.js';
-import { errorText } from '../../stage.js';
-import type { AuthMethod, LinkHost, LinkSettings, Peer, Proof } from '../contract.js';
+import type { AuthMethod, LinkSettings, Peer, Proof } from '../contract.js';
+import type { LinkHost } from '../host.js';
 import { type Port, quote, type Send } from '../port.js';
 import type { Certified } from '../secure/cep.js';
 import { type AuthenticatorDuties, authenticator } from './authenticator.js';
@@ -141,7 +142,8 @@ export class Inbound {
   private async checkPassword(peer: Peer, { id, name, challenge, value }: Attempt): Promise<Fault | undefined> {
     const { host } = this.around;
     const password = await host.password(peer, 'inbound');
-    if (password) {
+    // A hash of no secret proves nothing (RFC 1994 section 2.3).
+    if (password && (password.length > 0 || !challenge)) {
       const expected = fingerprint(challenge ? chapResponse(id, password, challenge) : password);
       password.fill(0);
       return timingSafeEqual(expected, fingerprint(value)) ? undefined : { fault: `wrong password for ${quote(name)}` };

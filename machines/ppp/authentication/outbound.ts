@@ -1,6 +1,7 @@
 // The supplicant's packets and secrets.
 
 import { concat, EMPTY, equalBytes } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 import {
   type Aside,
   type Credential,
@@ -12,7 +13,6 @@ import {
   type Verdict,
 } from '../../../wire/ppp/authentication.js';
 import { Protocol } from '../../../wire/ppp/frame.js';
-import { errorText } from '../../stage.js';
 import type { AuthMethod, Peer } from '../contract.js';
 import { type Send, withReason } from '../port.js';
 import type { Certified } from '../secure/cep.js';

@@ -2,7 +2,8 @@
 
 import { asBuffer, equalBytes } from '../../../wire/bytes.js';
 import type { AuthProtocol } from '../../../wire/ppp/authentication.js';
-import type { AuthMethod, LinkHost, LinkSettings, Peer } from '../contract.js';
+import type { AuthMethod, LinkSettings, Peer } from '../contract.js';
+import type { LinkHost } from '../host.js';
 import { quote } from '../port.js';
 
 /** In the order in which we suggest them. Far more peers know CHAP than EAP-MD5. */

@@ -1,11 +1,13 @@
 // One or more links to a peer, and what runs over them all: from below, multilink, ECP, CCP, and the network protocols.
 
-import { u16be } from '../../../wire/bytes.js';
+import { concat, u16be } from '../../../wire/bytes.js';
+import { errorText } from '../../../wire/error-text.js';
 import { MULTILINK } from '../../../wire/multilink/fragment.js';
-import { Code, encodePacket, parsePacket } from '../../../wire/ppp/control.js';
-import { type Frame, Protocol } from '../../../wire/ppp/frame.js';
-import { errorText, type Stage } from '../../stage.js';
-import type { AddressPlan, BundleHost, DropCounts, LinkEnd, Network } from '../contract.js';
+import { Code, encodePacket, MAGIC_LENGTH, parsePacket } from '../../../wire/ppp/control.js';
+import { DEFAULT_MRU, type Frame, Protocol } from '../../../wire/ppp/frame.js';
+import { type Stage } from '../../stage.js';
+import type { AddressPlan, DropCounts, LinkEnd, Network } from '../contract.js';
+import type { BundleHost } from '../host.js';
 import { Cast, identifiers, type Port, type UpperLayer } from '../port.js';
 import { EncryptionLayer } from '../secure/encryption.js';
 import { CompressionLayer } from './compression.js';
@@ -40,7 +42,7 @@ export class PppBundle implements Bundle {
   ) {
     const { clock } = stage;
     const { identity, multilink } = founder;
-    const mru = multilink?.incoming.mrru ?? founder.mru;
+    const mru = Math.max(multilink?.incoming.mrru ?? founder.mru, DEFAULT_MRU);
     this.port = {
       cast: new Cast(stage, address, (error) => this.close({ cause: 'crashed', detail: errorText(error) })),
       restartTimer: founder.restartTimer,
@@ -50,7 +52,7 @@ export class PppBundle implements Bundle {
       sendData: (protocol, packet) => this.transmit(protocol, packet),
       fail: (cause, detail) => this.close({ cause, detail }),
     };
-    this.multilink = multilink && new Multilink(clock, multilink, (frame) => this.sort(frame));
+    this.multilink = multilink && new Multilink(clock, multilink, mru, (frame) => this.sort(frame));
     this.encryption = this.createEncryption();
     const secured = this.encryption?.port ?? this.port;
     this.compression = identity.peer.dataCompression
@@ -94,8 +96,9 @@ export class PppBundle implements Bundle {
 
   receive(member: Member, frame: Frame): void {
     if (this.failure || !this.members.includes(member)) return;
-    if (frame.protocol === MULTILINK && this.multilink) this.multilink.receive(member, frame.information);
-    else this.sort(frame, member);
+    if (frame.protocol === MULTILINK && this.multilink) return this.multilink.receive(member, frame.information);
+    this.multilink?.noteWhole(member);
+    this.sort(frame, member);
   }
 
   protocolRejected(protocol: number): void {
@@ -171,10 +174,18 @@ export class PppBundle implements Bundle {
     }
   }
 
-  /** Of the LCP packets that a peer may send in fragments, only this one concerns a bundle. */
+  /** The LCP packets that a peer may send in fragments. A bundle has no magic number (RFC 1990 section 2). */
   private receiveLcp(information: Uint8Array): void {
     const packet = parsePacket(information);
     if (packet?.code === Code.protocolReject) this.above.protocolRejected(u16be(packet.data, 0));
+    else if (packet?.code === Code.echoRequest && packet.data.length >= MAGIC_LENGTH) {
+      const data = concat(packet.data).fill(0, 0, MAGIC_LENGTH);
+      this.multilink?.sendInFragments(
+        this.members,
+        Protocol.lcp,
+        encodePacket({ ...packet, code: Code.echoReply, data }),
+      );
+    }
   }
 
   private reportDrops(): void {

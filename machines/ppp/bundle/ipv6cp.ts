@@ -1,7 +1,7 @@
 // The one option of the IPv6 Control Protocol (RFC 5072 section 4.1).
 
 import { randomBytes } from 'node:crypto';
-import { concat, equalBytes, u8 } from '../../../wire/bytes.js';
+import { concat, EMPTY, equalBytes, u8 } from '../../../wire/bytes.js';
 import type { OptionRule } from '../options.js';
 
 const LENGTH = 8;
@@ -19,14 +19,23 @@ function isZero(identifier: Uint8Array): boolean {
 
 export function interfaceIdentifierRule(): OptionRule {
   let ours = draw();
+  let lastNak = EMPTY;
+  let hasPrompted = false;
+  const nak = (): Uint8Array => (lastNak = draw());
   return {
     type: 1,
     name: 'Interface-Identifier',
     length: LENGTH,
     request: () => ours,
     suggested: (value) => {
-      ours = isZero(value) ? draw() : concat(value);
+      ours = isZero(value) || equalBytes(value, lastNak) ? draw() : concat(value);
     },
-    judge: (value) => (isZero(value) || equalBytes(value, ours) ? draw() : 'ack'),
+    judge: (value) => (isZero(value) || equalBytes(value, ours) ? nak() : 'ack'),
+    // A peer that leaves it out again does not know the option.
+    prompt: () => {
+      if (hasPrompted) return undefined;
+      hasPrompted = true;
+      return nak();
+    },
   };
 }

@@ -16,15 +16,18 @@ export class Multilink {
   private readonly reassembler: Reassembler<Member>;
   /** One line keeps packets in order by itself, so they need no header until there has been a second. */
   private hasSpread = false;
+  /** The links on which a fragment has come. */
+  private readonly heard = new WeakSet<Member>();
   private gap: { readonly position: number; readonly timer: unknown } | undefined;
 
   constructor(
     private readonly clock: Clock,
     { incoming, outgoing }: MultilinkTerms,
+    maxLength: number,
     private readonly deliver: (frame: Frame) => void,
   ) {
     this.fragmenter = new Fragmenter(outgoing.shortSequence);
-    this.reassembler = new Reassembler(incoming.mrru, incoming.shortSequence);
+    this.reassembler = new Reassembler(maxLength, incoming.shortSequence);
   }
 
   add(member: Member): void {
@@ -37,16 +40,31 @@ export class Multilink {
 
   send(members: readonly Member[], protocol: number, information: Uint8Array): void {
     const [first] = members;
+    const isAlone = !this.hasSpread && members.length === 1;
+    if (first && isAlone && information.length <= first.terms.mtu) first.send(protocol, information);
+    else this.sendInFragments(members, protocol, information);
+  }
+
+  sendInFragments(members: readonly Member[], protocol: number, information: Uint8Array): void {
+    // The first fragment follows the packets without a header on their line, so that none overtakes them (section 6).
+    const usable = this.hasSpread ? members : members.slice(0, 1);
     this.hasSpread ||= members.length > 1;
-    if (first && !this.hasSpread && information.length <= first.terms.mtu) return first.send(protocol, information);
-    const links = members.map((member) => ({ member, mru: member.terms.mtu, queued: member.queued }));
+    const links = usable.map((member) => ({ member, mru: member.terms.mtu, queued: member.queued }));
     for (const fragment of this.fragmenter.split(encodeFrame(protocol, information, BARE), links)) {
       fragment.link.member.send(MULTILINK, fragment.information);
     }
   }
 
   receive(member: Member, information: Uint8Array): void {
+    this.heard.add(member);
     this.release(this.reassembler.push(member, information));
+  }
+
+  /** A frame has come without a header. If that link's first fragment is queued behind it, the wait is not in vain. */
+  noteWhole(member: Member): void {
+    if (!this.gap || this.heard.has(member)) return;
+    this.end();
+    this.watchGap();
   }
 
   end(): void {

@@ -2,7 +2,8 @@
 
 import { u8 } from '../../../wire/bytes.js';
 import { type Frame, Protocol } from '../../../wire/ppp/frame.js';
-import type { AddressPlan, BundleHost, Identity, IpxLink, IpxPlan, LinkEnd, Network, Peer } from '../contract.js';
+import type { AddressPlan, Identity, IpxLink, IpxPlan, LinkEnd, Network, Peer } from '../contract.js';
+import type { BundleHost } from '../host.js';
 import type { Port, UpperLayer } from '../port.js';
 import { type HeaderCodecs, headerCodecs, isVj, vjRule } from './headers.js';
 import { IpcpOptions } from './ipcp.js';

@@ -6,8 +6,9 @@ import { callerFirst, digest } from '../../../wire/crypto/keys.js';
 import { encodePacket, parsePacket } from '../../../wire/ppp/control.js';
 import { type Frame, Protocol } from '../../../wire/ppp/frame.js';
 import { VENDOR_SPECIFIC, vendorOption } from '../../../wire/ppp/secure.js';
-import type { CryptHost, DropCounts, Identity, KeySize, LinkHost } from '../contract.js';
+import type { DropCounts, Identity, KeySize } from '../contract.js';
 import { ControlProtocol } from '../control.js';
+import type { CryptHost, LinkHost } from '../host.js';
 import { type Agreed, encodeAgreed } from '../options.js';
 import type { Port, UpperLayer } from '../port.js';
 import { Session, type Terms } from './session.js';
@@ -130,6 +131,8 @@ export class EncryptionLayer implements UpperLayer {
           type: VENDOR_SPECIFIC,
           name: 'Twofish',
           request: () => this.demand && vendorOption(this.demand / 8),
+          // Our demand stands.
+          suggested: () => {},
           judge: (value) => (keySizeIn(value) ? 'ack' : 'reject'),
         },
       ],

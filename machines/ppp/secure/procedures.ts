@@ -1,7 +1,7 @@
 // The order of secure PPP's steps, as in the Crypt Provider API's example. Both ends run the same statecharts.
 
 import { assign, type ErrorActorEvent, fromPromise, setup } from 'xstate';
-import { errorText } from '../../stage.js';
+import { errorText } from '../../../wire/error-text.js';
 import type { LinkCause, LinkEnd } from '../contract.js';
 import type { Port } from '../port.js';
 

@@ -2,8 +2,9 @@
 
 import { randomFillSync } from 'node:crypto';
 import { concat, EMPTY } from '../../../wire/bytes.js';
-import { errorText } from '../../stage.js';
-import type { CryptHost, Peer } from '../contract.js';
+import { errorText } from '../../../wire/error-text.js';
+import type { Peer } from '../contract.js';
+import type { CryptHost } from '../host.js';
 import type { Courier } from './courier.js';
 import { Failure, fromProvider } from './procedures.js';
 

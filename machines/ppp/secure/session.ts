@@ -5,7 +5,8 @@ import { callerFirst, digest, opposite, type Role, SessionKey } from '../../../w
 import { type ControlPacket, parsePacket } from '../../../wire/ppp/control.js';
 import { type Frame, Protocol } from '../../../wire/ppp/frame.js';
 import { VENDOR_SPECIFIC } from '../../../wire/ppp/secure.js';
-import type { CryptHost, KeySize, LinkProgress } from '../contract.js';
+import type { KeySize, LinkProgress } from '../contract.js';
+import type { CryptHost } from '../host.js';
 import type { Port, Send } from '../port.js';
 import { Courier } from './courier.js';
 import {

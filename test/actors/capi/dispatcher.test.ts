@@ -207,14 +207,12 @@ describe("a driver's messages", () => {
     const device = await attach(runtime);
     const overflows = [];
     const flood = () =>
-      Array.from({ length: 600 }, () =>
-        device.emit('INFO_IND', { applId: app.id, InfoElement: new Uint8Array(60_000) }),
-      );
+      Array.from({ length: 600 }, () => device.emit('DATA_B3_IND', { applId: app.id, data: new Uint8Array(60_000) }));
     const app = await application(runtime, { onOverflow: ({ info }) => overflows.push(info) });
     const other = await application(runtime, { onMessage: flood });
     device.emit('INFO_IND', { applId: other.id });
     await runtime.run();
-    expect([overflows, app.inbox.length]).toEqual([[0x1105], 560]);
+    expect([overflows, app.inbox.length]).toEqual([[0x1105], Math.ceil(2 ** 25 / 60_022)]);
     expect(app.putMessage(app.encode('INFO_REQ', { address: 1 }))).toBe(0x1105);
     expect(device.calls.at(-1)).toEqual(['release', app.id]);
     other.send('INFO_REQ', { address: 1 });

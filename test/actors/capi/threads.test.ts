@@ -1,13 +1,13 @@
 import { describe, expect, test, vi } from 'vitest';
 import { BUILT_IN_DRIVERS } from '../../../hw/drivers.js';
 import { application } from '../../support/application.js';
+import { fixtureModule } from '../../support/built.js';
 import { startRuntime } from '../../support/runtime.js';
 
-const module = (name) => new URL(`../../fixtures/modules/${name}.ts`, import.meta.url);
 const seenBy = async (runtime) => (await runtime.status()).controllers.map(({ details }) => JSON.parse(details));
 const instrumented = (options) =>
   startRuntime({
-    drivers: [module('instrumented-driver')],
+    drivers: [fixtureModule('instrumented-driver')],
     config: { controllers: [1, 2, 3].map((number) => ({ number, driver: 'instrumented', options })) },
   });
 
@@ -45,7 +45,10 @@ describe('an instrumented driver on workers', () => {
   test('an application on its worker really re-enters sendMessage, with a bounded stack', async () => {
     const runtime = await instrumented();
     const { worker } = (await runtime.status()).controllers[1];
-    const program = await runtime.capi.spawn(module('chain'), { worker, data: { controller: 2, count: 20_000 } });
+    const program = await runtime.capi.spawn(fixtureModule('chain'), {
+      worker,
+      data: { controller: 2, count: 20_000 },
+    });
     expect((await seenBy(runtime))[1]).toMatchObject({ deepest: 2, breaches: [] });
     expect((await runtime.status()).applications).toContainEqual(expect.objectContaining({ name: 'chain', worker }));
     await program.stop();
@@ -93,7 +96,7 @@ test('127 controllers are spread over the workers, and there is no 128th', async
 test('a call that crashes in its driver is cleared alone', async () => {
   const runtime = await startRuntime({
     workers: 1,
-    drivers: [module('faulty-line')],
+    drivers: [fixtureModule('faulty-line')],
     config: { controllers: [{ number: 1, driver: 'faulty' }] },
   });
   const [doomed, other] = [await runtime.dial({}), await runtime.dial({})];
@@ -108,9 +111,9 @@ test('drivers are registered by module, checked, and unregistered with their con
   const runtime = await startRuntime({ workers: 1, config: {} });
   const { capi } = runtime;
   await expect(capi.addCard({ driver: 'faulty' })).rejects.toThrow(/no driver is named "faulty"; there are .*virtual/);
-  expect(await capi.registerDriver(module('faulty-line'))).toEqual({ name: 'faulty', revision: '1' });
-  await expect(capi.registerDriver(module('faulty-line'))).rejects.toThrow('registered already');
-  await expect(capi.registerDriver(module('chain'))).rejects.toThrow('must export a driver by default');
+  expect(await capi.registerDriver(fixtureModule('faulty-line'))).toEqual({ name: 'faulty', revision: '1' });
+  await expect(capi.registerDriver(fixtureModule('faulty-line'))).rejects.toThrow('registered already');
+  await expect(capi.registerDriver(fixtureModule('chain'))).rejects.toThrow('must export a driver by default');
   await expect(capi.addCard({ driver: 'faulty', worker: 2 })).rejects.toThrow('there is no worker 2');
   expect(await capi.addCard({ driver: 'faulty', number: 9 })).toBe(9);
   await expect(capi.addCard({ number: 9 })).rejects.toThrow('attached already');

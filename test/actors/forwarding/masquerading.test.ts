@@ -6,7 +6,7 @@ import { fragment, ip, tcp, udp } from '../../support/packets.js';
 import { ping } from '../../support/ppp.js';
 import { addresses, describe, planeWith } from './support.js';
 
-const [ACK, FIN, RST] = [0x10, 0x11, 0x04];
+const [SYN, ACK, FIN, RST] = [0x02, 0x10, 0x11, 0x04];
 const [PC, OUTSIDE, SERVER] = ['10.0.0.5 999', '192.0.2.2 999', '10.1.0.2 80'];
 const unreachable = (from, to, about) =>
   ip(from, to, 1, sealIcmp(concat(Uint8Array.of(3, 3, 0, 0, 0, 0, 0, 0), about)));
@@ -133,7 +133,9 @@ test('a filter sees the inside address, and its rejection shows the outside one'
 
 test.each([
   ['a ping', 60, [ping('10.0.0.5', '10.1.0.2')], []],
-  ['an unanswered SYN', 120, [tcp(PC, SERVER)], []],
+  ['unanswered UDP', 120, [udp(PC, SERVER)], []],
+  ['an unanswered SYN', 240, [tcp(PC, SERVER)], []],
+  ['half-open TCP', 240, [tcp(PC, SERVER)], [tcp(SERVER, OUTSIDE, SYN | ACK)]],
   ['UDP', 300, [udp(PC, SERVER)], [udp(SERVER, OUTSIDE)]],
   ['half-closed TCP', 7440, [tcp(PC, SERVER, FIN)], [tcp(SERVER, OUTSIDE, ACK)]],
   ['closed TCP', 240, [tcp(PC, SERVER, FIN)], [tcp(SERVER, OUTSIDE, FIN)]],
@@ -156,6 +158,20 @@ test('in a full table, unanswered flows give way and answered ones stay', async 
   expect([answers(1), answers(2), answers(3), opens(4)]).toEqual([true, false, true, false]);
   clock.advance(300_000);
   expect(opens(4)).toBe(true);
+});
+
+test('handshakes with a forwarded port that nobody completes give way too', async () => {
+  const { out, back } = await masqueraded({ product: { maxMasqueradingEntries: 2 }, rules: [{ ports: 999 }] });
+  const callers = ['10.1.0.2 1', '10.1.0.2 2'];
+  for (const caller of callers) {
+    back(tcp(caller, OUTSIDE));
+    out(tcp(PC, caller, SYN | ACK));
+  }
+  back(tcp(callers[0], OUTSIDE, ACK));
+  expect(out(udp('10.0.0.5 7', SERVER))).toBeDefined();
+  back(udp(SERVER, '192.0.2.2 7'));
+  expect(out(udp('10.0.0.5 8', SERVER))).toBeUndefined();
+  expect(out(tcp(PC, callers[0], ACK))).toEqual(tcp(OUTSIDE, callers[0], ACK));
 });
 
 test('flows outlast a short hold, but not the address or the connection', async () => {

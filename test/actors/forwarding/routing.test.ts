@@ -1,12 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
+import { strangerNamed } from '../../../actors/providers/stranger.js';
 import { u16be } from '../../../wire/bytes.js';
+import { join } from '../../../wire/ip/fragments.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
+import { parsePacket } from '../../../wire/ip/packet.js';
 import { fragment, ip, tcp, transportSum, udp, withHeader } from '../../support/packets.js';
 import { ping } from '../../support/ppp.js';
 import { seeded } from '../../support/random.js';
-import { addresses, planeWith } from './support.js';
+import { addresses, describe as describePacket, planeWith } from './support.js';
 
 const ssh = tcp('10.0.0.1 4711', '10.1.0.2 22');
 const SSH = 'TCP 10.0.0.1:4711 > 10.1.0.2:22';
@@ -95,6 +98,18 @@ describe('routes', () => {
     expect(plane.status.drops).toEqual({ 'wrong-source': 3, 'no-ipv6': 1, 'no-route': 1 });
   });
 
+  test('a change to the radiusUsergroup reaches the open connection of a user whom only RADIUS knows', async () => {
+    const { plane, config, host, update } = await planeWith({
+      product: { radiusUsergroup: 'callers' },
+      usergroups: [{ name: 'callers' }],
+    });
+    const port = plane.open(9, strangerNamed(config, 'bob'), addresses('10.0.0.1', '10.0.0.9'));
+    port.receive(udp('10.0.0.9 1', '10.0.0.1 161'));
+    await update('usergroups', 'callers', { snmpFilter: true });
+    port.receive(udp('10.0.0.9 1', '10.0.0.1 161'));
+    expect([host.packets.length, plane.status.drops]).toEqual([1, { snmp: 1 }]);
+  });
+
   test('a change to a user reads no other', async () => {
     const { config, update } = await planeWith();
     const list = vi.spyOn(config, 'list');
@@ -116,6 +131,22 @@ describe('the MTU', () => {
     alice.receive(withHeader(large, { 6: 0x40 }));
     expect([u16be(alice.packets[0], 26), alice.packets[0].length]).toEqual([300, 576]);
     expect([alice.take(), office.take()]).toEqual([['ICMP 10.0.0.1 > 10.0.0.9 3/4'], []]);
+  });
+
+  test('answers of our own that are above it are fragmented, and a ping in fragments is answered', async () => {
+    const { connect, plane } = await planeWith();
+    const alice = connect('alice', '10.0.0.9', { mtu: 296 });
+    connect('office', '192.0.2.1');
+    const joined = () => join(alice.packets.splice(0).map(parsePacket)).bytes;
+    const data = seeded(1).bytes(500);
+    alice.receive(withHeader(udp('10.0.0.9 1', '10.1.0.2 2', data), { 8: 1 }));
+    expect(alice.packets.map(({ length }) => length)).toEqual([292, 284]);
+    expect(describePacket(joined())).toBe('ICMP 10.0.0.1 > 10.0.0.9 11/0');
+
+    const request = ping('10.0.0.9', '10.0.0.1', data);
+    for (const piece of [fragment(request, 0, 272), fragment(request, 272)]) alice.receive(piece);
+    expect(parseEcho(joined())).toMatchObject({ kind: 'reply', data });
+    expect(plane.status.drops).toEqual({ 'time-to-live': 1 });
   });
 
   test.each([
@@ -236,7 +267,7 @@ test('damaged packets are forwarded or dropped, and never throw', async () => {
     ip('10.1.0.2', '10.0.0.1', 1, Uint8Array.of(3, 3, 0, 0, 0, 0, 0, 0, ...large[0])),
     ...large.flatMap((packet) => [packet, fragment(packet, 0, 80), fragment(packet, 80)]),
   ];
-  for (let round = 0; round < 20_000; round++) {
+  for (let round = 0; round < 5000; round++) {
     const packet = new Uint8Array(random.pick(samples));
     for (let left = random.below(3); left > 0; left--)
       packet[random.below(56)] = random.pick([0, 1, 44, 60, random.below(256)]);

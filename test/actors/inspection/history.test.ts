@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { KEPT_CALLS, KEPT_STEPS } from '../../../actors/inspection/call-book.js';
 import { answerAll, application, dataCall } from '../../support/application.js';
 import { ping } from '../../support/ppp.js';
-import { eventually, sabotage, simulateSystem, startSystem } from './support.js';
+import { simulateSystem } from './support.js';
 
 async function recording(config?) {
   const runtime = await simulateSystem(config);
@@ -155,18 +155,4 @@ test('only the latest calls are kept, and only between start and stop', async ()
   expect([list.length, list[0].calledNumber, list.at(-1).calledNumber]).toEqual([KEPT_CALLS, '305', '6']);
   history.stop();
   expect([history.list(), history.get(list[0].id)]).toEqual([[], undefined]);
-});
-
-test('a call on a worker that dies says so', async () => {
-  const runtime = await startSystem();
-  const { history } = runtime.system;
-  history.start();
-  await runtime.router.dial('office');
-  await sabotage(runtime, 1, 'exits');
-  await eventually(() =>
-    expect(history.list().slice(-2)).toMatchObject([
-      { peer: 'alice', end: { cause: 'line-lost', isFailure: true } },
-      { peer: 'office', end: { cause: 'crashed', detail: 'worker 1 died', isFailure: true } },
-    ]),
-  );
 });

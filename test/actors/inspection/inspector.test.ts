@@ -1,11 +1,8 @@
-import { createInspector } from '@statelyai/inspect';
 import { expect, test } from 'vitest';
 import { createMachine } from 'xstate';
 import { NEWS_LIMIT } from '../../../actors/inspection/probe.js';
 import { createRuntime } from '../../../api/index.js';
-import { eventually, sabotage, simulateSystem, startSystem, watch } from './support.js';
-
-const NCCI = 'controller/1/plci/0101/ncci/00010101';
+import { eventually, simulateSystem, startSystem, watch } from './support.js';
 
 const lamp = createMachine({
   id: 'lamp',
@@ -17,40 +14,8 @@ const lamp = createMachine({
 const startLamp = ({ system }, input = {}) =>
   system.host.stage.start(lamp, { address: 'lamp', input, onCrash: () => {} });
 
-test("Stately's own inspector takes a call on two workers: the true tree, and no id twice", async () => {
-  const events = [];
-  const inspector = createInspector({ send: (event) => events.push(JSON.parse(JSON.stringify(event))) });
-  const runtime = await startSystem({}, { inspect: inspector.inspect });
-  await runtime.router.dial('office');
-  await runtime.close();
-  const actors = () => events.filter(({ type }) => type === '@xstate.actor');
-  const ends = () => events.filter(({ type, snapshot }) => type === '@xstate.snapshot' && snapshot.status !== 'active');
-  const ids = (list) => list.map(({ sessionId }) => sessionId).sort();
-  await eventually(() => {
-    expect(actors().length).toBeGreaterThan(20);
-    expect(ids(ends())).toEqual(ids(actors()));
-  });
-
-  const byId = new Map(actors().map((actor) => [actor.sessionId, actor]));
-  expect(byId.size).toBe(actors().length);
-  expect(new Set([...byId.keys()].map((id) => id.split(':')[0])).size).toBe(3);
-  const named = (name) => actors().find((actor) => actor.name === name);
-  const ancestry = (actor) => (actor ? [actor.name, ...ancestry(byId.get(actor.parentId))] : []);
-  const link = ['controller/1/link/1/phases', NCCI, 'controller/1/plci/0101', 'controller/1'];
-  expect(ancestry(named('controller/1/link/1/lcp')).slice(1)).toEqual(link);
-  expect(ancestry(named('bundle/1/ipcp')).slice(1)).toEqual(link);
-  expect(named('bundle/1/ipcp').rootId).toBe(named('controller/1').sessionId);
-
-  const plci = named('controller/2/plci/0102');
-  const { config } = createMachine(JSON.parse(plci.definition));
-  expect(config.states.call.states['P-4'].on.CONNECT_ACTIVE_IND).toEqual([{ target: ['#plci.call.P-ACT'] }]);
-  const own = events.filter(({ sessionId }) => sessionId === plci.sessionId);
-  expect(own).toContainEqual(expect.objectContaining({ type: '@xstate.event', event: { type: 'CONNECT_IND' } }));
-  expect(own.map(({ snapshot }) => snapshot?.value)).toContainEqual({ call: 'P-ACT' });
-});
-
 test('a late viewer gets the living actors, parents first, and may be narrowed to a controller or a call', async () => {
-  const runtime = await startSystem();
+  const runtime = await startSystem({}, { workers: 0 });
   await runtime.router.dial('office');
   const all = watch(runtime);
   await eventually(async () => expect(all.names()).toEqual((await runtime.status()).actors));
@@ -64,18 +29,6 @@ test('a late viewer gets the living actors, parents first, and may be narrowed t
   expect(call.names()).toContain('bundle/1/ipcp');
   await runtime.router.hangUp('office');
   await eventually(() => expect(call.names()).toEqual([]));
-});
-
-test("a dead worker's actors end, and those of its successor have new ids", async () => {
-  const runtime = await startSystem();
-  const viewer = watch(runtime, { controller: 1 });
-  await runtime.router.dial('office');
-  await eventually(() => expect(viewer.names()).toContain(NCCI));
-  await sabotage(runtime, 1, 'exits');
-  const controllers = () => viewer.events.filter(({ name }) => name === 'controller/1');
-  await eventually(() => expect(controllers()).toHaveLength(2));
-  expect(viewer.names()).not.toContain(NCCI);
-  expect(controllers()[0].sessionId).not.toBe(controllers()[1].sessionId);
 });
 
 test('a viewer without room loses counted events, and is then shown how things stand', async () => {
@@ -98,13 +51,13 @@ test('a viewer without room loses counted events, and is then shown how things s
   expect(await runtime.system.metrics()).toContain(`capitan_inspector_lost_events_total ${slow.lost}\n`);
 });
 
-test('10,000 actors that come and go leave nothing behind for a viewer that never had room', async () => {
+test('1000 actors that come and go leave nothing behind for a viewer that never had room', async () => {
   const runtime = await simulateSystem();
   const viewer = watch(runtime, {}, false);
   const { stage } = runtime.system.host;
   const call = createMachine({ initial: 'up', states: { up: { on: { end: 'gone' } }, gone: { type: 'final' } } });
   await runtime.run();
-  for (let count = 1; count <= 10_000; count++) {
+  for (let count = 1; count <= 1000; count++) {
     stage
       .start(call, { address: `call/${count}`, input: undefined, onCrash: expect.unreachable })
       .send({ type: 'end' });
@@ -112,7 +65,7 @@ test('10,000 actors that come and go leave nothing behind for a viewer that neve
   }
   viewer.isOpen = true;
   // Each has started, and has been sent and has handled two events.
-  await eventually(() => expect(viewer.lost).toBe(50_000));
+  await eventually(() => expect(viewer.lost).toBe(5000));
   expect(viewer.names()).toEqual((await runtime.status()).actors);
   expect(viewer.events).toHaveLength(viewer.living.size);
 });

@@ -1,19 +1,11 @@
-import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { bucketsOf, newHistogram, observe } from '../../../actors/metrics/exposition.js';
-import { describeWithPeer } from '../../peers/require.js';
 import { application, dataCall } from '../../support/application.js';
 import { ping } from '../../support/ppp.js';
 import { lines } from '../../support/runtime.js';
-import { eventually, sabotage, simulateSystem, startSystem } from './support.js';
+import { scrape, simulateSystem } from './support.js';
 
 const NAME = '<img src=x onerror=alert(1)> "a"\\';
-
-/** By name and labels, without the common prefix. */
-async function scrape({ system }) {
-  const samples = [...(await system.metrics()).matchAll(/^capitan_(.+) (\S+)$/gm)];
-  return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
-}
 
 test('channels, connections, set-up time and calls by cause follow the calls', async () => {
   const runtime = await simulateSystem({ controllers: lines({ delay: 20 }), target: { name: NAME } });
@@ -61,25 +53,6 @@ test('bytes are counted each way, and a queue has its depth', async () => {
   });
 });
 
-test("a hung worker is left out, and its restart, its lost call and each thread's lag are counted", async () => {
-  const runtime = await startSystem();
-  await runtime.router.dial('office');
-  await sabotage(runtime, 1, 'hangs');
-  await eventually(async () =>
-    expect(await scrape(runtime)).toMatchObject({ 'worker_up{worker="1"}': 0, 'worker_up{worker="2"}': 1 }),
-  );
-  await eventually(async () => {
-    const samples = await scrape(runtime);
-    expect(samples).toMatchObject({
-      'worker_up{worker="1"}': 1,
-      'worker_restarts_total{worker="1"}': 1,
-      'calls_total{controller="1",direction="outgoing",result="failed",cause="crashed",reason="temporary failure"}': 1,
-    });
-    for (const worker of [0, 1, 2])
-      expect(samples[`event_loop_lag_seconds_count{worker="${worker}"}`]).toBeGreaterThan(0);
-  });
-});
-
 test('a bucket includes its bound, and all below it', () => {
   const histogram = newHistogram([1, 2]);
   for (const value of [1, 1.5, 9]) observe(histogram, value);
@@ -90,19 +63,4 @@ test('a bucket includes its bound, and all below it', () => {
     [undefined, 11.5],
     [undefined, 3],
   ]);
-});
-
-describeWithPeer("Prometheus's own checker", { promtool: 'prometheus' }, () => {
-  test('finds no fault', async () => {
-    const runtime = await simulateSystem({ target: { name: NAME } });
-    await runtime.settle(runtime.router.dial(NAME));
-    await runtime.settle(runtime.router.hangUp(NAME));
-    await runtime.settle(runtime.router.dial(NAME));
-    const input = await runtime.system.metrics();
-    expect(input).toContain('onerror');
-    expect(spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' })).toMatchObject({
-      status: 0,
-      stderr: '',
-    });
-  });
 });

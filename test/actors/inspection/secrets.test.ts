@@ -64,9 +64,9 @@ const leaks = (seen, secrets) =>
   Object.keys(seen).filter((where) => secrets.flatMap(spellings).some((text) => seen[where].includes(text)));
 
 test.each([
-  ['pap', 'PAP Authenticate-Request'],
-  ['eap', 'EAP Response'],
-])('no view of an encrypted call with %s has its password, keys or data', async (method, login) => {
+  ['pap', 'PAP Authenticate-Request', 0],
+  ['eap', 'EAP Response', 1],
+])('no view of an encrypted call with %s has its password, keys or data', async (method, login, workers) => {
   const pki = await makePki();
   const [ours, theirs] = [await pki.site('branch'), await pki.site('office')];
   const line = join(scratchFolder(), 'line');
@@ -77,7 +77,7 @@ test.each([
       users: [{ name: 'branch', ...certified(theirs, ours, terms).peer, outboundUsername: 'office' }],
       targets: [],
     },
-    { workers: 1 },
+    { workers },
   );
   const branch = await startSystem(
     {
@@ -117,11 +117,8 @@ test.each([
     expect(events).toContain('/ecp"');
     expect(capture).toContain('branch');
   }
-  const { events } = after[1];
-  const [worker, provider] = ['worker/1', 'worker/1/crypt-provider'].map((address) =>
-    JSON.parse(events).find(({ name }) => name === address),
-  );
-  expect(provider.parentId).toBe(worker.sessionId);
+  const parents = parentsIn(JSON.parse(after[1].events));
+  expect(parents['worker/1/crypt-provider']).toBe(workers > 0 ? 'worker/1' : undefined);
 });
 
 /** The address of each actor's parent, by its own. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { onTestFinished, vi } from 'vitest';
 import { start } from '../../../api/start.js';
+import { fixtureModule } from '../../support/built.js';
 import { SimulatedClock } from '../../support/clock.js';
 import { sites } from '../../support/ppp.js';
 import { lines } from '../../support/runtime.js';
@@ -47,13 +48,19 @@ export function watch({ system }, filter = {}, isOpen = true) {
   return Object.assign(viewer, { stop, states, names: () => Object.keys(states()).sort() });
 }
 
+/** The metrics by name and labels, without the common prefix. */
+export async function scrape({ system }) {
+  const samples = [...(await system.metrics()).matchAll(/^capitan_(.+) (\S+)$/gm)];
+  return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
+}
+
 export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 
 /** `way` is one that the saboteur knows, such as `exits` or `hangs`. */
 export async function sabotage(runtime, worker, way) {
   const channel = new BroadcastChannel(randomUUID());
   onTestFinished(() => channel.close());
-  await runtime.capi.spawn(new URL('../../fixtures/modules/saboteur.ts', import.meta.url), {
+  await runtime.capi.spawn(fixtureModule('saboteur'), {
     worker,
     data: channel.name,
   });

@@ -28,7 +28,8 @@ export async function scriptedCharon() {
     if (name === 'initiate') establish(values.get('ike'));
     if (name === 'terminate') associations.delete(values.get('ike-id'));
     if (name === 'list-sas') {
-      for (const sa of associations.values()) socket.write(encodePacket(PacketType.event, 'list-sa', sa));
+      const meant = [...associations.values()].filter((sa) => !values.has('ike') || values.get('ike') in sa);
+      for (const sa of meant) socket.write(encodePacket(PacketType.event, 'list-sa', sa));
     }
     return encodePacket(PacketType.response, '', { conns: [...connections.keys()], keys: [...keys] });
   };

@@ -1,24 +1,25 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { planAll } from '../../../actors/ipsec/plan.js';
 import { open } from '../../config/support.js';
+import { built } from '../../support/built.js';
 import { simulate } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
 
-const loads = vi.hoisted(() => ({ count: 0 }));
-vi.mock('../../../actors/ipsec/ipsec.js', (original) => {
-  loads.count++;
-  return original();
+it('imports none of IPsec before it is needed', () => {
+  const imports = readFileSync(built('actors/ipsec/loader.ts'), 'utf8').match(/(?<=^import .*')[^']+(?=';)/gm);
+  expect(imports).toEqual(['../../wire/error-text.js', '../chore.js']);
 });
 
 it('loads IPsec with its first peer, and names the packages while strongSwan is absent', async () => {
   const runtime = await simulate({ product: { ipsecSocket: join(scratchFolder(), 'vici') } });
-  expect([(await runtime.status()).tunnels, await runtime.tunnels.hangUp('hq'), loads.count]).toEqual([[], [], 0]);
+  expect([(await runtime.status()).tunnels, await runtime.tunnels.hangUp('hq')]).toEqual([[], []]);
   await expect(runtime.tunnels.dial('hq')).rejects.toThrow('no IPsec peer is named "hq"');
 
   await runtime.config.import({ ipsecPeers: [{ name: 'hq', role: 'client', host: '192.0.2.2' }] });
   const problem = expect.stringMatching(/strongSwan is not running at .*apt-get install charon-systemd/);
-  expect([(await runtime.status()).tunnels, loads.count]).toMatchObject([[{ peer: 'hq', state: 'down', problem }], 1]);
+  expect((await runtime.status()).tunnels).toMatchObject([{ peer: 'hq', state: 'down', problem }]);
   await expect(runtime.tunnels.dial('hq')).rejects.toThrow('apt-get install');
   await runtime.run(10_000);
   expect(runtime.logged('IPsec is down')).toEqual([{ problem }]);

@@ -106,14 +106,14 @@ test('a host whose group loses ipx is cut off at once', async () => {
   expect([server.data(), host.inbox]).toEqual([[], []]);
 });
 
-test('on an encrypted line between workers, neither IPXCP nor IPX is in clear', async () => {
+test('on an encrypted line on a worker, neither IPXCP nor IPX is in clear', async () => {
   const pki = await makePki();
   const [ours, theirs] = [await pki.site('branch'), await pki.site('office')];
-  const side = (own, other) => {
+  const side = (own, other, workers) => {
     const { product, peer } = certified(own, other, { ipx: true, ipxBridge: true });
-    return { product: { ...product, ipxNetwork: DIAL_IN }, peer, options: { workers: 1 } };
+    return { product: { ...product, ipxNetwork: DIAL_IN }, peer, options: { workers } };
   };
-  const { branch, office } = await twoSites({ branch: side(ours, theirs), office: side(theirs, ours) });
+  const { branch, office } = await twoSites({ branch: side(ours, theirs, 1), office: side(theirs, ours, 0) });
   const stations = [];
   for (const site of [branch, office]) {
     const listen = await freeUdpPort();

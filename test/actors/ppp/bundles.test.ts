@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parseEcho } from '../../../wire/ip/icmp.js';
+import { fixtureModule } from '../../support/built.js';
 import { endsOf, ping, sites } from '../../support/ppp.js';
 import { leftovers, startRuntime } from '../../support/runtime.js';
 
-const SABOTEUR = new URL('../../fixtures/modules/saboteur.ts', import.meta.url);
+const SABOTEUR = fixtureModule('saboteur');
 const soon = (check) => vi.waitFor(check, { timeout: 40_000 });
 const sequences = (count) => Array.from({ length: count }, (_, sequence) => sequence);
 

@@ -7,6 +7,7 @@ import { AsyncDeframer, frameAsync } from '../../../wire/hdlc.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
 import { MULTILINK } from '../../../wire/multilink/fragment.js';
 import { encodeFrame, Protocol, parseFrame } from '../../../wire/ppp/frame.js';
+import { fixtureModule } from '../../support/built.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
 import { leftovers } from '../../support/runtime.js';
@@ -95,7 +96,7 @@ test('altered, replayed and clear frames are dropped, and counted in the connect
   const tap = await tappedLine(() => sites.line);
   const sites = await twoSites({
     branch: { ...certified(ours, theirs), line: tap.path },
-    office: { ...certified(theirs, ours), options: { workers: 1 } },
+    office: certified(theirs, ours),
   });
   const { branch, office } = sites;
   await branch.router.dial('office');
@@ -225,7 +226,7 @@ test('a worker that dies has its certificates forgotten', async () => {
   await sites.office.providers.crypt(provider);
   const channel = new BroadcastChannel(randomUUID());
   onTestFinished(() => channel.close());
-  await sites.office.capi.spawn(new URL('../../fixtures/modules/saboteur.ts', import.meta.url), { data: channel.name });
+  await sites.office.capi.spawn(fixtureModule('saboteur'), { data: channel.name });
   await sites.branch.router.dial('office');
   channel.postMessage('exits');
   await soon(() => expect(forgotten).toHaveLength(2));

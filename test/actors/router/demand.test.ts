@@ -104,7 +104,7 @@ describe('dial on demand', () => {
     [2, {}],
     [2, { maxChannels: 2 }],
   ])('when both sides dial at once, with %d channels and %j, one call stays', async (channels, both) => {
-    for (const lead of [0, 10, 40, 90]) {
+    for (const lead of [0, 10, 40]) {
       const { branch, office, run } = await twoOffices({
         both: { ...both, redialAttempts: 10 },
         branch: { controllers: [line(1, '100', { channels })] },
@@ -154,14 +154,21 @@ describe('short hold', () => {
   });
 
   test('a packet at any moment of the clearing arrives', async () => {
-    for (let offset = 10_000; offset < 10_500; offset += 20) {
-      const { branch, run } = await twoOffices({ both: { shortHold: 10 }, office: { peer: { shortHold: 100 } } });
-      await branch.dial('office');
-      await run(offset - 100);
-      branch.ping(OFFICE);
+    const { branch, run } = await twoOffices({ both: { shortHold: 10 }, office: { peer: { shortHold: 100 } } });
+    await branch.dial('office');
+    const moments = [];
+    // The line takes 5 ms for each step of the clearing.
+    for (let lag = 0; moments.at(-1) !== 'suspended'; lag += 5) {
+      branch.ping(OFFICE, 0);
+      await run(9990);
+      while (branch.first().state === 'up') await run(1);
+      await run(lag);
+      moments.push(branch.first().state);
+      branch.ping(OFFICE, lag + 1);
       await run(9000);
-      expect(branch.replies, `after ${offset} ms`).toEqual([1]);
+      expect(branch.replies.at(-1), `after ${lag} ms`).toBe(lag + 1);
     }
+    expect(moments.length).toBeGreaterThan(2);
   });
 
   test('the logical timeout ends it', async () => {

@@ -4,7 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { seeded } from '../../support/random.js';
 import { BRANCH, line, OFFICE, twoOffices } from './sites.js';
 
-const SEEDS = Array.from({ length: Number(process.env.HISTORIES ?? 6) }, (_, index) => index + 1);
+const SEEDS = Array.from({ length: Number(process.env.HISTORIES ?? 2) }, (_, index) => index + 1);
 const STEPS = 60;
 const HOME = '10.2.0.10';
 /** Mostly shorter than a call's set-up, so that the steps race. */

@@ -1,17 +1,24 @@
 import { expect, onTestFinished } from 'vitest';
 import { parseEcho } from '../../../wire/ip/icmp.js';
-import { SimulatedClock } from '../../support/clock.js';
+import { fixtureModule } from '../../support/built.js';
+import { SimulatedClock, settle } from '../../support/clock.js';
 import { endsOf, ping } from '../../support/ppp.js';
 import { leftovers, startRuntime } from '../../support/runtime.js';
 
-const EXCHANGE = new URL('../../fixtures/modules/exchange.ts', import.meta.url);
+const EXCHANGE = fixtureModule('exchange');
 
 export const line = (number, msn, extra = {}) => ({ number, msn, driver: 'exchange', delay: 5, ...extra });
+
+/** Simulated time must not outrun the disk, on which a provider's socket is looked up. */
+async function quiet() {
+  do await settle();
+  while (process.getActiveResourcesInfo().some((name) => /Req|ConnectWrap/.test(name)));
+}
 
 /** Runtimes on one simulated clock and one switch. */
 export function town() {
   const clock = new SimulatedClock();
-  const run = (milliseconds = 0) => clock.run(milliseconds);
+  const run = (milliseconds = 0) => clock.run(milliseconds, quiet);
   /** Lets time pass until the promise has settled. */
   async function until(promise) {
     let isSettled = false;

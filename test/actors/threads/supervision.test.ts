@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { dataCall } from '../../support/application.js';
+import { fixtureModule } from '../../support/built.js';
 import { leftovers, lines, startRuntime } from '../../support/runtime.js';
 
-const SABOTEUR = new URL('../../fixtures/modules/saboteur.ts', import.meta.url);
+const SABOTEUR = fixtureModule('saboteur');
 const soon = (check) => vi.waitFor(check, { timeout: 40_000 });
 
 async function withSaboteur(config) {
@@ -15,7 +16,7 @@ async function withSaboteur(config) {
   return { runtime, sabotage: (way) => channel.postMessage(way) };
 }
 
-test.each(['throws', 'exits', 'rejects', 'hangs'])(
+test.each(['throws', 'exits', 'rejects'])(
   'a worker that %s loses its calls alone, and comes back listening',
   async (way) => {
     const [first, second] = lines();

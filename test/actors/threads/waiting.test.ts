@@ -3,9 +3,8 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { application } from '../../support/application.js';
+import { fixtureModule } from '../../support/built.js';
 import { startRuntime } from '../../support/runtime.js';
-
-const module = (name) => new URL(`../../fixtures/modules/${name}.ts`, import.meta.url);
 
 /** Stops the watchdog's clock, so that the test decides how long a worker has been silent. */
 function holdWatchdog() {
@@ -17,7 +16,7 @@ async function withSleeper(options) {
   const runtime = await startRuntime(options);
   const channel = new BroadcastChannel(randomUUID());
   onTestFinished(() => channel.close());
-  await runtime.capi.spawn(module('sleeper'), { worker: 2, data: channel.name });
+  await runtime.capi.spawn(fixtureModule('sleeper'), { worker: 2, data: channel.name });
   const ask = async (message) => {
     channel.postMessage(message);
     return (await once(channel, 'message'))[0].data;
@@ -48,7 +47,7 @@ test('a worker that was slow to load is not taken for hung', async () => {
 
 test('a change to a controller is complete only when every thread knows of it', async () => {
   holdWatchdog();
-  const { runtime, block } = await withSleeper({ drivers: [module('instrumented-driver')], config: {} });
+  const { runtime, block } = await withSleeper({ drivers: [fixtureModule('instrumented-driver')], config: {} });
   const { capi } = runtime;
   await capi.addCard({ number: 1, worker: 1, driver: 'instrumented' });
   const changes = [
@@ -64,7 +63,7 @@ test('a change to a controller is complete only when every thread knows of it', 
     const changing = change().then(done);
     while (String(capi.controllers()) === String(before)) await sleep(5);
     // This reply comes from the same worker, behind any that it has sent.
-    await expect(capi.spawn(module('faulty-line'), { worker: 1 })).rejects.toThrow('must export a function');
+    await expect(capi.spawn(fixtureModule('faulty-line'), { worker: 1 })).rejects.toThrow('must export a function');
     expect(done).not.toHaveBeenCalled();
     unblock();
     await changing;

@@ -2,13 +2,13 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { DAY, OFFICE, OUTCOME, openAccounting } from '../../actors/accounting/support.js';
-import { startCapitan } from '../../support/cli.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { capitanWith } from './support.js';
 
 const HOSTILE = '\u001b[2J\n"$(id)",\u009b\u202e';
 
 const calls = (folder, ...args) =>
-  startCapitan(['calls', '--state-dir', folder, ...args], { env: { TZ: 'Europe/Berlin' } }).exit;
+  capitanWith({ env: { TZ: 'Europe/Berlin' } }, 'calls', '--state-dir', folder, ...args);
 
 /** Three calls, on 12, 13 and 14 March at half past midnight. */
 async function threeCalls() {

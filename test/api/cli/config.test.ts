@@ -1,26 +1,15 @@
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { names, open, redisServer } from '../../config/support.js';
-import { REDIS } from '../../peers/redis.js';
-import { describeWithPeer } from '../../peers/require.js';
-import { capitan, startCapitan } from '../../support/cli.js';
+import { names, open } from '../../config/support.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { registered } from '../nw/support.js';
+import { capitan, capitanWith, doctor, lacks, prints, refuses, save } from './support.js';
 
 const SITE = {
   users: [{ name: 'alice', inboundPassword: 's3cret', comment: 'first\nsecond \u202e\u2028 😀' }],
   targets: [{ name: 'office', isdnNumber: '0301234' }],
 };
-
-function save(content) {
-  const path = join(scratchFolder(), 'c.yaml');
-  writeFileSync(path, content);
-  return path;
-}
-
-const prints = (stdout) => ({ status: 0, stdout, stderr: '' });
-const refuses = (text) => ({ status: 1, stdout: '', stderr: expect.stringContaining(text) });
 
 /** A state folder that holds SITE, and the command for it. */
 async function site() {
@@ -33,7 +22,7 @@ async function site() {
 
 test('import merges by key, and with --replace removes all else but passwords', async () => {
   const { config, stored } = await site();
-  const file = save('users:\n- { name: alice, echoLimit: 3 }\n- { name: bob }');
+  const file = save('users:\n- { name: alice, echoLimit: 3 }\n- { name: bob, inboundPassword: pw }');
   expect(await config('import', file)).toEqual(prints('1 created, 1 updated, 0 deleted\n'));
   expect(await stored()).toMatchObject({ ...SITE, users: [{ ...SITE.users[0], echoLimit: 3 }, { name: 'bob' }] });
   expect(JSON.parse((await config('import', file, '--replace', '--json')).stdout)).toMatchObject({
@@ -45,7 +34,10 @@ test('import merges by key, and with --replace removes all else but passwords', 
       { key: 'alice', kind: 'updated' },
     ],
   });
-  const users = [{ name: 'alice', inboundPassword: 's3cret', echoLimit: 3 }, { name: 'bob' }];
+  const users = [
+    { name: 'alice', inboundPassword: 's3cret', echoLimit: 3 },
+    { name: 'bob', inboundPassword: 'pw' },
+  ];
   expect(await stored()).toEqual({ product: {}, users });
 });
 
@@ -75,13 +67,68 @@ test('export --secrets --json is a whole backup', async () => {
 test('check takes a file by itself or against the store that is named, and changes nothing', async () => {
   const { config, stored } = await site();
   const file = save('ipWanRoutes:\n- { route: 10.0.0.0/8, target: office }');
-  expect(await Promise.all([capitan('config', 'check', file), config('check', file)])).toEqual([
-    refuses(`${file}:2: `),
-    prints(`${file} is valid\n`),
+  expect([await capitan('config', 'check', file), await config('check', file)]).toEqual([
+    refuses('targets "office" does not exist in this file; --state-dir or --redis adds what is stored'),
+    prints(`${file} is valid; an import would give 1 created, 0 updated, 0 deleted\n`),
   ]);
   expect(await config('check', file, '--replace')).toEqual(
     refuses(`${file}:2: ipWanRoutes ["10.0.0.0/8","office"]: target: targets "office" is not in the file`),
   );
+  expect(await stored()).toEqual({ product: {}, ...SITE });
+});
+
+test('check --replace tells what would be deleted, as the import then does', async () => {
+  const { config } = await site();
+  const words = [save('users: [{ name: alice }, { name: bob, inboundPassword: pw }]'), '--replace', '--json'];
+  const foretold = JSON.parse((await config('check', ...words)).stdout);
+  expect(foretold).toMatchObject({ valid: true, created: 1, updated: 1, deleted: 1 });
+  expect(foretold.changes).toEqual(JSON.parse((await config('import', ...words)).stdout).changes);
+});
+
+test('import reads standard input', async () => {
+  const { stateDir, stored } = await site();
+  const pipe = (input) => capitanWith({ input }, 'config', 'import', '-', '--state-dir', stateDir);
+  expect(await pipe('users: [{ name: alice, inboundPassword: new }]')).toMatchObject({ status: 0 });
+  expect((await stored()).users[0].inboundPassword).toBe('new');
+  expect(await pipe('users: 3')).toEqual(refuses('standard input:1: users: expected a list'));
+});
+
+test('import says so if it makes a state folder', async () => {
+  const stateDir = join(scratchFolder(), 'mistyped');
+  const { stderr } = await capitan('config', 'import', save(SITE), '--state-dir', stateDir);
+  expect(stderr).toContain(`${stateDir} is a new state folder`);
+});
+
+test('import names the new users who lack a password that they need', async () => {
+  const { config } = await site();
+  const users = [
+    { name: 'guest', inboundAuthentication: 'disabled' },
+    ...'abcdefg'.split('').map((name) => ({ name })),
+  ];
+  expect((await config('import', save({ users }))).stderr).toMatch(/inboundPassword.*: a, b, c, d, e and 2 more\n$/);
+  const radiusServers = [{ name: 'main', host: '127.0.0.1', secret: 'a-long-random-secret' }];
+  expect((await config('import', save({ users: [{ name: 'h' }], radiusServers }))).stderr).toBe('');
+});
+
+test('remove deletes all that are named, or none', async () => {
+  const { config, stored } = await site();
+  await config('import', save('users: [{ name: bob }, { name: carol }]'));
+  expect(await config('remove', 'users', 'bob', 'dave')).toEqual(refuses('users "dave": not found'));
+  expect(await config('remove', 'user', 'bob')).toEqual(refuses('usergroups, users'));
+  expect(await config('remove', 'users', 'bob', 'carol')).toEqual(prints('0 created, 0 updated, 2 deleted\n'));
+  expect(await stored()).toEqual({ product: {}, ...SITE });
+});
+
+test('remove takes the parts of a key, and leaves what is referred to', async () => {
+  const { config, stored } = await site();
+  const controllers = [{ number: 1 }, { number: 1, hostName: 'berlin' }];
+  await config('import', save({ controllers, ipWanRoutes: [{ route: '10.0.0.0/8', target: 'office' }] }));
+  expect(await config('remove', 'targets', 'office')).toEqual(refuses('cannot be deleted while ipWanRoutes'));
+  expect(await config('remove', 'ipWanRoutes', '10.0.0.0/8')).toEqual(refuses('one at a time, by route and target'));
+  await config('remove', 'ipWanRoutes', '10.0.0.0/8', 'office');
+  await config('remove', 'controllers', '1', 'berlin');
+  expect(await stored()).toEqual({ product: {}, ...SITE, controllers: [{ number: 1 }] });
+  await config('remove', 'controllers', '1');
   expect(await stored()).toEqual({ product: {}, ...SITE });
 });
 
@@ -102,6 +149,7 @@ test("import yields to an NW client that has the configuration open, and to the 
   await nw.AVMNW_Config_Lock(true);
   expect(await config('import', user)).toEqual(refuses('while AVMNW_Config_Lock has'));
   expect(await capitan('serve', '--config', user, '--state-dir', stateDir)).toEqual(refuses('AVMNW_Config_Lock has'));
+  expect(await config('remove', 'users', 'alice')).toEqual(refuses('while AVMNW_Config_Lock has'));
   await nw.AVMNW_Config_Lock(false);
 
   await nw.AVMNW_Config_Lock_MPRI(true);
@@ -109,16 +157,25 @@ test("import yields to an NW client that has the configuration open, and to the 
   expect(await config('import', user)).toMatchObject({ status: 0 });
   const { users, targets } = await stored();
   expect([names(users), names(targets)]).toEqual([['alice', 'bob'], ['office']]);
-}, 120_000);
+});
 
-describeWithPeer('with Redis', REDIS, () => {
-  test('import records it only in a state folder that is given, where export then finds it', async () => {
-    const [{ url }, home, stateDir] = [await redisServer(), scratchFolder(), scratchFolder()];
-    const env = { CAPITAN_REDIS: url, XDG_STATE_HOME: home };
-    await startCapitan(['config', 'import', save('users: [{ name: alice }]')], { env }).exit;
-    await capitan('config', 'import', save('users: [{ name: bob }]'), '--redis', url, '--state-dir', stateDir);
-    expect([readdirSync(home), readdirSync(stateDir)]).toEqual([[], ['redis-url']]);
-    const { stdout } = await capitan('config', 'export', '--json', '--state-dir', stateDir);
-    expect(names(JSON.parse(stdout).users)).toEqual(['alice', 'bob']);
-  });
+test.each([
+  [{ driver: 'sip', listen: '127.0.0.1:5060' }, 'the sip driver needs `peer` as HOST:PORT'],
+  [{ driver: 'stream' }, 'the stream driver needs `listen`, `peer` or both'],
+  [{ driver: 'remote' }, 'the remote driver needs `peer`'],
+  [{ driver: 'pppoe' }, 'the pppoe driver, which is the default'],
+  [{ driver: 'serial', device: '/none' }, 'the serial driver needs `atProfile`'],
+])('check, import and doctor tell of a controller that cannot start: %j', async (settings, text) => {
+  const { config } = await site();
+  const file = save({ controllers: [{ number: 3, ...settings }] });
+  const fault = `controller 3: ${text}`;
+  expect(await capitan('config', 'check', file)).toEqual(refuses(fault));
+  expect((await doctor('--config', file)).Drivers).toEqual(lacks(fault, 'correct'));
+  expect(await config('import', file)).toMatchObject({ status: 0, stderr: expect.stringContaining(fault) });
+});
+
+test('check judges a controller together with its stored settings', async () => {
+  const { config } = await site();
+  await config('import', save({ controllers: [{ number: 3, driver: 'stream', peer: '127.0.0.1:7000' }] }));
+  expect((await config('check', save({ controllers: [{ number: 3, driver: 'stream', msn: '1' }] }))).status).toBe(0);
 });

@@ -1,21 +1,21 @@
-import { Command } from 'commander';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { addDevices } from '../../../api/cli/devices.js';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { SerialPort } from 'serialport';
+import { beforeAll, expect, test, vi } from 'vitest';
 import { EmulatedUsbDevice } from '../../hw/adapters/emulators/usb.js';
-import { capitan } from '../../support/cli.js';
+import { emulateUsb } from '../../hw/adapters/support.js';
+import { ROOT } from '../../support/built.js';
+import { capitan, doctor, save } from './support.js';
 
-vi.mock('usb', async () => (await import('../../hw/adapters/emulators/usb.js')).usbPackage);
-vi.mock('serialport', () => ({ SerialPort: { list: async () => [{ path: '/dev/ttyUSB0', manufacturer: 'FTDI' }] } }));
+emulateUsb();
+beforeAll(() => {
+  const spy = vi.spyOn(SerialPort, 'list').mockResolvedValue([{ path: '/dev/ttyUSB0', manufacturer: 'FTDI' }]);
+  return () => spy.mockRestore();
+});
 
-async function devices(...flags) {
-  const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-  onTestFinished(() => write.mockRestore());
-  const program = new Command();
-  addDevices(program);
-  await program.parseAsync(['devices', ...flags], { from: 'user' });
-  return write.mock.calls.map(([text]) => text).join('');
-}
+const RULES = readFileSync(join(ROOT, 'deploy/70-capitan.rules'), 'utf8');
 
+const devices = async (...flags) => (await capitan('devices', ...flags)).stdout;
 const plug = (...ids) => ids.map((id) => new EmulatedUsbDevice(undefined, id >>> 16, id & 0xffff).plug());
 
 test('it names the driver for each adapter, or why there is none, and opens nothing', async () => {
@@ -37,7 +37,26 @@ test('--all lists other devices too, and one of the communications class may be 
   ]);
 });
 
-test('with the real packages it reports on both kinds, whatever this host lacks', async () => {
-  const stdout = expect.stringMatching(/^USB adapters.*\nSerial ports/s);
-  expect(await capitan('devices')).toEqual({ status: 0, stdout, stderr: '' });
+test('doctor opens a USB adapter without claiming it, and names the cure for one that is missing or forbidden', async () => {
+  const config = save({ controllers: [{ number: 1, driver: 'gigaset', device: '0681:0009' }] });
+  const check = async () => (await doctor('--config', config))['Controller 1'];
+  expect(await check()).toMatchObject({ status: 'fail', found: '0681:0009: it is not plugged in' });
+
+  const [adapter] = plug(0x0681_0009);
+  expect(await check()).toEqual({ status: 'ok', found: '0681:0009@1-2 opens' });
+  expect(adapter).toMatchObject({ opens: 1, isOpen: false, claimed: new Set(), controls: [] });
+
+  adapter.isPermitted = false;
+  const { status, cure } = await check();
+  expect([status, cure]).toEqual(['fail', expect.stringContaining('join the group dialout')]);
+  expect(RULES).toContain(/SUBSYSTEM.*/.exec(cure)[0]);
+});
+
+test('the udev rules are for just those adapters that a USB driver takes', async () => {
+  const idsIn = (text, pattern) => [...text.matchAll(pattern)].map(([, vendor, product]) => `${vendor}:${product}`);
+  const known = idsIn(readFileSync(join(ROOT, 'hw/adapters/usb/known.ts'), 'utf8'), /'(\w{4}):(\w{4})'/g);
+  plug(...known.map((id) => Number.parseInt(id.replace(':', ''), 16)));
+  const driven = idsIn(await devices(), /(\w{4}):(\w{4})@.* {2}(?:gigaset|acm)\b/g);
+  expect(driven).toContain('0681:0009');
+  expect(idsIn(RULES, /idVendor}=="(\w+)", ATTR{idProduct}=="(\w+)"/g)).toEqual(driven);
 });

@@ -1,4 +1,4 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { createPublicKey } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
@@ -7,6 +7,7 @@ import { CRYPT_PROVIDER } from '../../../actors/providers/crypt.js';
 import * as NW from '../../../api/nw/index.js';
 import { eventually } from '../../config/support.js';
 import { launch } from '../../support/cli.js';
+import { siteKeys } from '../../support/pki.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { asRuntime, fails, fakeTimeouts, gives, OK, registered } from './support.js';
 
@@ -179,9 +180,9 @@ describe('a crypt provider', () => {
 
   it('may be the example, in a second process, which is the only one until it ends', async () => {
     const [keys, stateDir] = [scratchFolder(), scratchFolder()];
-    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const { rsa: privateKey } = await siteKeys('a');
     writeFileSync(join(keys, 'own.key'), privateKey.export({ type: 'pkcs8', format: 'pem' }));
-    writeFileSync(join(keys, 'office.pub'), publicKey.export({ type: 'spki', format: 'pem' }));
+    writeFileSync(join(keys, 'office.pub'), createPublicKey(privateKey).export({ type: 'spki', format: 'pem' }));
     const example = launch('examples/crypt-provider.ts', [keys, stateDir]);
     await example.waitFor('providing');
     const [runtime, nw] = [await asRuntime(stateDir, CRYPT_PROVIDER), await registered({ stateDir })];

@@ -10,7 +10,7 @@ import { launch } from '../../support/cli.js';
 import { sites } from '../../support/ppp.js';
 import { lines, simulate, startRuntime } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { asRuntime, fails, fakeTimeouts, OK, otherClient, registered } from './support.js';
+import { asRuntime, fails, fakeTimeouts, OK, otherClient, registered, standIn } from './support.js';
 
 const query = { peer: 'alice', controller: 2, direction: 'inbound' };
 const supplying =
@@ -135,6 +135,16 @@ describe('AVMNW_PasswordProvider_Callback', () => {
     expect(await slow.answer).toBe('open: 0');
   });
 
+  it('does not wait behind a slow call of its client', async () => {
+    const [{ nw, stateDir, ask }, stopped] = [await providing(), deferred()];
+    await standIn(stateDir, { stopModules: () => stopped.promise });
+    const [stopping, { answer }] = [nw.AVMNW_Module_Stop(NW.eProductModulesAll), await ask()];
+    await nw.AVMNW_PasswordProvider_Callback(null, supplying('s3cret'));
+    expect(await answer).toBe('s3cret');
+    stopped.resolve();
+    expect(await stopping).toEqual(OK);
+  });
+
   it('skips a query that is 20 s old, without saying so', async () => {
     const { nw, ask } = await providing();
     fakeTimeouts();
@@ -166,7 +176,7 @@ describe('a password provider and a runtime', () => {
       asked.push(`${szTargetName} ${nController} ${p ? `inbound: ${p.bInboundAuthentication}` : 'names'}`);
       if (p) p.szPassword = 's3cret';
     });
-    const runtime = await startRuntime({ stateDir, config: { controllers: lines(), ...config } });
+    const runtime = await startRuntime({ stateDir, workers: 0, config: { controllers: lines(), ...config } });
     await runtime.router.dial('office');
     const passwords = ['office 1 inbound: false', 'alice 2 inbound: true'];
     expect(asked.splice(0)).toEqual(['office 1 names', passwords[0], 'alice 2 names', passwords[1]]);

@@ -1,34 +1,16 @@
-import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { serveLocally } from '../../../actors/local-socket.js';
-import { CONTROL, CONTROL_SOCKET } from '../../../api/control/protocol.js';
+import { describe, expect, it } from 'vitest';
 import * as NW from '../../../api/nw/index.js';
+import { rotateLog } from '../../../api/nw/launch.js';
 import { VERSION } from '../../../api/version.js';
-import { eventually, open } from '../../config/support.js';
-import { endsOf, sites } from '../../support/ppp.js';
-import { lines, startRuntime } from '../../support/runtime.js';
+import { eventually } from '../../config/support.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { adoptDaemon, describeOnEachStore, fails, gives, isAlive, OK, registered } from './support.js';
+import { adoptDaemon, fails, gives, OK, registered, running, standIn } from './support.js';
 
 const { eProductModulesAll: ALL, eProductModulesAdmin: ADMIN, eProductModulesRoutingRuntime: ROUTING } = NW;
 
-async function running(options, config = sites()) {
-  const runtime = await startRuntime({ ...options, workers: 0, config: { controllers: lines(), ...config } });
-  return { runtime, nw: await registered(options) };
-}
-
-/** Something in the state folder that has only these methods of a runtime. */
-async function standIn(stateDir, methods) {
-  const server = await serveLocally(
-    stateDir,
-    CONTROL_SOCKET,
-    () => {},
-    (client) => client.services.provide(CONTROL, methods),
-  );
-  onTestFinished(() => server.close());
-}
+const FULL_LOG = 4 * 2 ** 20;
 
 describe('modules', () => {
   it.each([
@@ -105,7 +87,7 @@ describe('modules', () => {
 });
 
 describe('a daemon', () => {
-  it('is launched once by two clients that race, and its death signals their handles', async () => {
+  it('is launched once by two clients that race, rotates its log, and signals their handles when it dies', async () => {
     const options = { stateDir: scratchFolder() };
     const [first, second] = [await registered(options), await registered(options)];
     const starts = await Promise.all([first.AVMNW_Module_Start(ROUTING), second.AVMNW_Module_Start(ADMIN)]);
@@ -114,6 +96,10 @@ describe('a daemon', () => {
     await eventually(() =>
       expect(readdirSync('/proc').filter((id) => /^\d+$/.test(id) && isOurs(id))).toEqual([`${pid}`]),
     );
+    const log = join(options.stateDir, 'daemon.log');
+    truncateSync(log, FULL_LOG);
+    await eventually(() => expect(statSync(log).size).toBeLessThan(1000));
+    expect(statSync(`${log}.1`).size).toBeGreaterThanOrEqual(FULL_LOG);
     process.kill(pid, 'SIGKILL');
     for (const { value: stopped } of starts) await expect(stopped).resolves.toBe(true);
     expect(await first.AVMNW_Module_GetStatus(ALL)).toEqual(fails('ERROR_NONE'));
@@ -121,86 +107,26 @@ describe('a daemon', () => {
 
   it('that does not come up gives AVMNW_ERROR_FAILED, with its reason', async () => {
     const options = { stateDir: scratchFolder() };
-    await (await open(options)).import({ controllers: [{ number: 1, driver: 'stream' }] });
+    writeFileSync(join(options.stateDir, 'configuration.db.json'), '{');
     expect(await (await registered(options)).AVMNW_Module_Start(ALL)).toEqual(
-      fails('ERROR_FAILED', { message: expect.stringMatching(/the stream driver needs.*daemon\.log/) }),
+      fails('ERROR_FAILED', { message: expect.stringMatching(/configuration\.db\.json.*daemon\.log/) }),
     );
   });
 });
 
-describeOnEachStore('the running product', (newStore) => {
-  it('is launched on this store, logs into the state folder, and can be started again at once after a stop', async () => {
-    const { options } = newStore();
-    await (await open(options)).import({ controllers: lines() });
-    const nw = await registered(options);
-    const { value: stopped } = await nw.AVMNW_Module_Start(ALL);
-    const first = await adoptDaemon(nw);
-    await Promise.all([nw.AVMNW_Module_Stop(ALL), nw.AVMNW_Module_Start(ALL)]);
-    const second = await adoptDaemon(nw);
-    expect(await stopped).toBe(true);
-    expect(second).not.toBe(first);
-    await nw.AVMNW_Module_Stop(ALL);
-    await eventually(() => expect([first, second].filter(isAlive)).toEqual([]));
-    const log = readFileSync(join(options.stateDir, 'daemon.log'), 'utf8');
-    expect(log.match(/capitan ready/g)).toHaveLength(2);
-    expect(log).not.toContain('no controller is running');
-  });
-
-  it('takes no user while the access server is disabled, and leaves calls in progress alone', async () => {
-    const { runtime, nw } = await running(newStore().options);
-    const enable = (isEnabled) => nw.AVMNW_Config_EnableAccessServer(isEnabled).then(() => runtime.config.sync());
-    await runtime.router.dial('office');
-    await enable(false);
-    expect(await runtime.router.hangUp('office')).toMatchObject([{ end: { cause: 'local-request' } }]);
-    await expect(runtime.router.dial('office')).rejects.toThrow('cannot connect');
-    await enable(true);
-    expect(await runtime.router.dial('office')).toMatchObject({ state: 'up' });
-  });
-
-  it('challenges a connected peer again, and disconnects it once its password has changed', async () => {
-    const { runtime, nw } = await running(newStore().options);
-    const ends = endsOf(runtime);
-    await runtime.router.dial('office');
-    await nw.AVMNW_Config_Open();
-    await nw.AVMNW_Config_Target_Use('alice');
-    await nw.AVMNW_Config_Attribute_SetText(NW.AVMNW_Attrib_szInboundPassword, 'changed');
-    await nw.AVMNW_Config_Object_Unuse(true);
-    expect(ends).toEqual([]);
-    const ended = once(runtime.router, 'ended');
-    expect(await nw.AVMNW_Connection_Authenticate('alice')).toEqual(OK);
-    await ended;
-    await eventually(() =>
-      expect(ends).toContainEqual(expect.objectContaining({ direction: 'incoming', cause: 'authentication-failed' })),
-    );
-  });
-
-  it.each([
-    ['Authenticate', 'reauthenticate', { inboundAuthentication: 'chap' }],
-    ['InvalidateSessionKey', 'rekey', { dataEncryption: 'twofish' }],
-  ])('is asked to %s only for a peer that is set up for it', async (name, method, setting) => {
-    const { options } = newStore();
-    await (await open(options)).import({
-      usergroups: [{ name: 'group', ...setting }],
-      users: [
-        { name: 'alice', usergroup: 'group' },
-        { name: 'bob', inboundAuthentication: 'pap' },
-      ],
-      targets: [{ name: 'office', ...setting }, { name: 'shop' }],
-    });
-    const [call, asked] = [(await registered(options))[`AVMNW_Connection_${name}`], vi.fn()];
-    expect(await call('alice')).toEqual(OK);
-    await standIn(options.stateDir, { [method]: asked });
-    for (const peer of ['alice', 'office']) expect(await call(peer)).toEqual(OK);
-    for (const peer of ['bob', 'shop', 'nobody']) expect(await call(peer)).toEqual(fails('ERROR_NOTFOUND'));
-    expect(await call(7)).toEqual(fails('ERROR_PARAM'));
-    expect(asked.mock.calls).toEqual([['alice'], ['office']]);
-  });
-
-  it('is asked for new keys on all connections if no name is given', async () => {
-    const [{ options }, rekey] = [newStore(), vi.fn()];
-    await standIn(options.stateDir, { rekey });
-    const nw = await registered(options);
-    for (const name of [undefined, null, '']) expect(await nw.AVMNW_Connection_InvalidateSessionKey(name)).toEqual(OK);
-    expect(rekey.mock.calls).toEqual(Array(3).fill([undefined]));
-  });
+it('a log is rotated at 4 MiB, over the one before', () => {
+  const folder = scratchFolder();
+  const log = join(folder, 'log');
+  const sizesAfter = (bytes) => {
+    writeFileSync(log, Buffer.alloc(bytes), { mode: 0o600 });
+    rotateLog(log);
+    return readdirSync(folder).map((name) => statSync(join(folder, name)).size);
+  };
+  rotateLog(log);
+  expect([FULL_LOG - 1, FULL_LOG + 1, FULL_LOG].map(sizesAfter)).toEqual([
+    [FULL_LOG - 1],
+    [0, FULL_LOG + 1],
+    [0, FULL_LOG],
+  ]);
+  expect(statSync(`${log}.1`).mode & 0o777).toBe(0o600);
 });

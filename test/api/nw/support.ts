@@ -1,15 +1,12 @@
-import { randomUUID } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { afterAll, beforeAll, describe, expect, onTestFinished, vi } from 'vitest';
-import { connectLocally } from '../../../actors/local-socket.js';
+import { expect, onTestFinished, vi } from 'vitest';
+import { connectLocally, serveLocally } from '../../../actors/local-socket.js';
+import { CONTROL, CONTROL_SOCKET } from '../../../api/control/protocol.js';
 import * as NW from '../../../api/nw/index.js';
 import { open } from '../../config/support.js';
-import { REDIS, startRedis } from '../../peers/redis.js';
-import { describeWithPeer } from '../../peers/require.js';
 import { launch } from '../../support/cli.js';
-import { scratchFolder } from '../../support/scratch.js';
+import { sites } from '../../support/ppp.js';
+import { lines, startRuntime } from '../../support/runtime.js';
 
 export const OK = { result: NW.AVMNW_OK };
 export const gives = (value) => ({ result: NW.AVMNW_OK, value });
@@ -38,32 +35,28 @@ export async function opened({ options }, document = {}) {
   return { nw, database, stored };
 }
 
-/** The suite gets a function that makes an empty store: its `options`, and `spoil` to make it unreadable. */
-export function describeOnEachStore(name, suite) {
-  describe(`${name}, in a file`, () =>
-    suite(() => {
-      const stateDir = scratchFolder();
-      return { options: { stateDir }, spoil: () => writeFileSync(join(stateDir, 'configuration.db.json'), '{') };
-    }));
-  describeWithPeer(`${name}, in Redis`, REDIS, () => {
-    let server;
-    beforeAll(async () => void (server = await startRedis()));
-    afterAll(() => server.close());
-    suite(() => {
-      const prefix = randomUUID();
-      return {
-        options: { stateDir: scratchFolder(), redis: `${server.url}?prefix=${prefix}` },
-        spoil: () => server.command('HSET', `${prefix}config`, 'format', '99'),
-      };
-    });
-  });
+/** A runtime in this process, and a client of it. */
+export async function running(options, config = sites()) {
+  const runtime = await startRuntime({ ...options, workers: 0, config: { controllers: lines(), ...config } });
+  return { runtime, nw: await registered(options) };
+}
+
+/** Something in the state folder that has only these methods of a runtime. */
+export async function standIn(stateDir, methods) {
+  const server = await serveLocally(
+    stateDir,
+    CONTROL_SOCKET,
+    () => {},
+    (client) => client.services.provide(CONTROL, methods),
+  );
+  onTestFinished(() => server.close());
 }
 
 /** A registered client in a second process. `call('Config_Open')` gives the result. */
 export function otherClient(options) {
   const run = launch('test/api/nw/other-client.ts', [JSON.stringify(options)], { input: null });
-  const lines = createInterface(run.child.stdout)[Symbol.asyncIterator]();
-  const nextLine = async () => (await lines.next()).value;
+  const output = createInterface(run.child.stdout)[Symbol.asyncIterator]();
+  const nextLine = async () => (await output.next()).value;
   const call = async (...words) => {
     run.child.stdin.write(`${JSON.stringify(words)}\n`);
     return Number(await nextLine());

@@ -4,7 +4,9 @@ import { expect, onTestFinished } from 'vitest';
 import { concat, u16le } from '../../../wire/bytes.js';
 import { createMessage, decodeMessage, encodeMessage } from '../../../wire/capi/codec.js';
 import { dword, word } from '../../../wire/capi/struct.js';
-import { encodeFrame, FRITZBOX_FRAMING, RCAPI_FRAMING } from '../../../wire/remote-capi/framing.js';
+import { encodeFrame } from '../../../wire/remote-capi/framing.js';
+import { FRITZBOX } from '../../../wire/remote-capi/fritzbox.js';
+import { RCAPI } from '../../../wire/remote-capi/rcapi.js';
 import { startRuntime } from '../../support/runtime.js';
 import { freePort } from '../../support/scratch.js';
 
@@ -15,15 +17,15 @@ export const eventually = (read) => expect.poll(read, { timeout: 20_000, interva
 /** The requests of libcapi20, and the offsets at which it reads the replies. */
 const DIALECTS = {
   fritzbox: {
-    framing: FRITZBOX_FRAMING,
+    framing: FRITZBOX.framing,
     replyFraming: { prefixSize: 2, sizeAt: (bytes) => bytes[1] },
     register: (limits) => concat(hex('1400 0000 2080 0100 0200 09 0000 06'), limits),
     profile: (controller) => concat(hex('1200 0000 2080 0100 0200 05 0200 02'), dword(controller)),
     infoAt: 16,
   },
   rcapi: {
-    framing: RCAPI_FRAMING,
-    replyFraming: RCAPI_FRAMING,
+    framing: RCAPI.framing,
+    replyFraming: RCAPI.framing,
     register: (limits) => concat(hex('0000 0000 f2ff 0000 00000000 0008'), limits, hex('02')),
     profile: (controller) => concat(hex('0000 0000 e0ff 0000'), dword(controller)),
     infoAt: 8,

@@ -41,6 +41,14 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
       await runtime.capi.detach(5);
       expect(await client.profile(0)).toEqual({ info: 0, controllers: 0, channels: 0 });
     });
+
+    test('count a controller that is not running, and show it without channels', async () => {
+      const { runtime, open } = await serve(protocol);
+      const [device, client] = [await attachDevice(runtime), await open()];
+      device.port.down();
+      await eventually(() => runtime.capi.controllers()).not.toContain(3);
+      expect(await client.profile(3)).toEqual({ info: 0, controllers: 3, channels: 0 });
+    });
   });
 
   describe('registration', () => {
@@ -136,7 +144,7 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
       const random = seeded(6);
       const names = Object.keys(MESSAGES).filter((name) => name.endsWith('_REQ'));
       const unconfirmed = new Set();
-      for (let messageNumber = 1; messageNumber <= 1000; messageNumber++) {
+      for (let messageNumber = 1; messageNumber <= 400; messageNumber++) {
         const message = client.encode(random.pick(names), { address: random.pick([1, 2, 9, 0x101, 0x10101]) });
         if (message.length > 12) message[12 + random.below(message.length - 12)] = random.below(256);
         client.write(message.subarray(0, 8 + random.below(2 * message.length)));

@@ -40,6 +40,10 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     expect(await remoteApplications()).toHaveLength(1);
     expect(runtime.logged(DROPPED)).toMatchObject(because(/^a frame has/));
   });
+});
+
+describe('with either protocol', () => {
+  const protocol = 'rcapi';
 
   test('stops reading while a controller is suspended, and loses nothing', async () => {
     const { runtime, open, registered } = await serve(protocol);
@@ -101,7 +105,7 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     expect(await (await open()).register()).toBe(Info.OK);
   });
 
-  test.each([0, 2])('with %i workers, closing ends calls before connections', async (workers) => {
+  test.each([0, 1])('with workers: %i, closing ends calls before connections', async (workers) => {
     const { runtime, registered } = await serve(protocol, { workers });
     const client = await registered();
     await client.ask('LISTEN', { address: 2, CIPmask: ALL_CALLS });

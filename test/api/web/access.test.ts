@@ -96,6 +96,7 @@ test('the page answers only while the admin module runs', async () => {
 test.each([
   ['dial', undefined, 405, 'expected POST'],
   ['dial', '{"inboundPassword": s3cret', 400, 'the body is not JSON'],
+  ['hangUp', '{"id": 1, "host": "b"}', 404, 'this is not one of several hosts'],
   ['dial', '[]', 400, 'expected a JSON object'],
   ['dial', '{}', 400, 'target must be a string that is not empty'],
   ['hangUp', '{"id": "1"}', 400, 'id must be a whole number'],
@@ -133,4 +134,10 @@ test('closing the runtime closes the server and its WebSockets', async () => {
   await Promise.all([once(socket, 'close'), runtime.close()]);
   await expect(send('/healthz')).rejects.toThrow('ECONNREFUSED');
   await expect(runtime.web()).rejects.toThrow('the runtime is closed');
+});
+
+test('a refusal has the header that RFC 9110 requires with its status', async () => {
+  const { send, bearer } = await served();
+  expect(await send('/api/dial', bearer)).toMatchObject({ status: 405, headers: { allow: 'POST' } });
+  expect(await send('/api/dial')).toMatchObject({ status: 401, headers: { 'www-authenticate': 'Bearer' } });
 });

@@ -1,21 +1,20 @@
 import { expect, test, vi } from 'vitest';
 import { capitan, startCapitan } from '../../support/cli.js';
+import { startRuntime } from '../../support/runtime.js';
 import { freePort, scratchFolder } from '../../support/scratch.js';
 import { clientOf, soon } from './support.js';
 
 async function serve(args, env = {}) {
-  const stateDir = scratchFolder();
-  const daemon = startCapitan(['serve', '--workers', '0', '--state-dir', stateDir, ...args], { env });
+  const daemon = startCapitan(['serve', '--workers', '0', ...args], { env });
   await daemon.waitFor('capitan ready');
-  return Object.assign(daemon, { web: (...more) => capitan('web', '--state-dir', stateDir, ...more) });
+  return daemon;
 }
 
-test('serve --http prints the URL before it is ready, and "capitan web" prints it again', async () => {
+test('serve --http prints the URL before it is ready, and logs no token', async () => {
   const [port, token] = [await freePort(), 'a-token-of-my-own'];
   const daemon = await serve(['--http', `127.0.0.1:${port}`], { CAPITAN_HTTP_TOKEN: token });
   const line = `admin page: http://127.0.0.1:${port}/?token=${token}\n`;
   expect(daemon.stdout).toBe(`${line}capitan ready\n`);
-  expect((await daemon.web()).stdout).toContain(line);
   expect(await daemon.kill('SIGTERM')).toMatchObject({ status: 0, stderr: expect.not.stringContaining(token) });
 });
 
@@ -27,11 +26,12 @@ test('serve --inspect alone takes a loopback port', async () => {
 });
 
 test('"capitan web" switches the page on in a daemon that has none', async () => {
-  const [daemon, port] = [await serve([]), await freePort()];
-  expect(daemon.stdout).toBe('capitan ready\n');
-  const { status, stdout, stderr } = await daemon.web('--http', String(port), '--json');
+  const [stateDir, port] = [scratchFolder(), await freePort()];
+  const runtime = await startRuntime({ workers: 0, stateDir });
+  const { status, stdout, stderr } = await capitan('web', '--state-dir', stateDir, '--http', String(port));
   expect([status, stderr]).toEqual([0, '']);
-  const { page } = JSON.parse(stdout);
+  const { page } = await runtime.web();
+  expect(stdout).toContain(`admin page: ${page}\n`);
   expect(new URL(page).port).toBe(String(port));
   expect(await clientOf(page).ask('overview')).toMatchObject({ name: 'capitan' });
 });

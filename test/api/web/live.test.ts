@@ -59,7 +59,7 @@ test("an encrypted connection's key can be changed", async () => {
 });
 
 test("the WebSocket carries Stately's events, of all actors or of one controller or call", async () => {
-  const { ask, watch, token } = await served({}, { workers: 2 });
+  const { ask, watch, token } = await served();
   const [all, second] = [await watch(), await watch(`token=${token}&controller=2`)];
   await ask('dial', { target: 'office' });
   const call = await watch(`token=${token}&plci=0x0101`);

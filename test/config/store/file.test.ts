@@ -1,9 +1,24 @@
-import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { STORE_FILE } from '../../../config/store/file.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { addUser, names, open } from '../support.js';
+import { addUser, names, open, sample } from '../support.js';
+import { contract } from './contract.js';
+
+async function fileStore() {
+  const stateDir = scratchFolder();
+  const path = join(stateDir, STORE_FILE);
+  return {
+    options: { stateDir },
+    dump: () => readFileSync(path, 'utf8'),
+    restore: (text) => writeFileSync(path, text),
+    wipe: () => rmSync(path),
+    loadSample: () => copyFileSync(sample('format-1.file.txt'), path),
+  };
+}
+
+contract(fileStore);
 
 it('creates a folder and files for their owner only', async () => {
   const stateDir = join(scratchFolder(), 'state');

@@ -5,15 +5,13 @@ import { connect } from 'node:net';
 import { Command } from 'commander';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { print } from '../../../api/cli/output.js';
-import { withDaemon } from '../../../api/cli/steer.js';
+import { deferred } from '../../../actors/deferred.js';
+import { serveLocally } from '../../../actors/local-socket.js';
 import { addTrace } from '../../../api/cli/trace.js';
+import { CONTROL, CONTROL_SOCKET, TRACE_READER } from '../../../api/control/protocol.js';
 import { Viewers } from '../../../api/web/viewers.js';
 import { startRuntime } from '../../support/runtime.js';
-
-vi.mock('../../../api/cli/output.js');
-vi.mock('../../../api/cli/steer.js');
-vi.mock('../../../api/web/files.js', () => ({ loadPage: () => ({ files: new Map(), policy: '' }) }));
+import { scratchFolder } from '../../support/scratch.js';
 
 test('the web server has 256 connections', async () => {
   const { hostname, port } = new URL((await (await startRuntime({ workers: 0, http: '0' })).web()).page);
@@ -46,20 +44,28 @@ test('a viewer has no room while 1 MiB is unsent', async () => {
 });
 
 test('a trace counts the lines that it drops while over 1 MiB is unprinted', async () => {
-  const provide = vi.fn();
-  vi.mocked(withDaemon).mockImplementation((_, use) => use({ services: { provide }, ask: () => ({ trace() {} }) }));
+  const stateDir = scratchFolder();
+  const spies = [process.stdout, process.stderr].map((stream) => vi.spyOn(stream, 'write').mockReturnValue(true));
+  const unprinted = vi.spyOn(process.stdout, 'writableLength', 'get');
+  onTestFinished(() => [...spies, unprinted].forEach((spy) => spy.mockRestore()));
+  const traced = deferred();
+  const daemon = await serveLocally(
+    stateDir,
+    CONTROL_SOCKET,
+    () => {},
+    (client) => client.services.provide(CONTROL, { trace: () => traced.resolve({ reader: client.ask(TRACE_READER) }) }),
+  );
   const program = new Command();
   addTrace(program);
-  await program.parseAsync(['trace'], { from: 'user' });
-  const [[, reader]] = provide.mock.calls;
-  const unprinted = vi.spyOn(process.stdout, 'writableLength', 'get');
-  onTestFinished(() => unprinted.mockRestore());
+  const command = program.parseAsync(['trace', '--state-dir', stateDir], { from: 'user' });
+  const { reader } = await traced.promise;
   for (const bytes of [2 ** 20 + 1, 2 ** 20]) {
     unprinted.mockReturnValue(bytes);
-    reader.entry({ time: 0, text: `behind ${bytes}`, lost: 0 });
+    await reader.entry({ time: 0, text: `behind ${bytes}`, lost: 0 });
   }
-  expect(vi.mocked(print).mock.calls.flat()).toEqual([
-    '(1 lost: the trace could not keep up)',
-    '1970-01-01T00:00:00.000Z behind 1048576',
+  await Promise.all([daemon.close(), command]);
+  expect(spies[0].mock.calls.flat()).toEqual([
+    '(1 lost: the trace could not keep up)\n',
+    '1970-01-01T00:00:00.000Z behind 1048576\n',
   ]);
 });

@@ -41,7 +41,7 @@ test('the fifth tunnel is dialled when one of four has ended', async () => {
   const server = createServer((socket) => lines.push(socket.resume().on('error', () => {})));
   await once(server.listen(path), 'listening');
   const charon = new Charon(path, 'capitan-', clock);
-  const callers = Array.from({ length: 5 }, () => new AbortController());
+  const callers = Array.from({ length: 6 }, () => new AbortController());
   const dials = callers.map(({ signal }) => charon.initiate('ike', 'child', signal).catch(String));
   onTestFinished(async () => {
     for (const caller of callers) caller.abort();
@@ -52,6 +52,9 @@ test('the fifth tunnel is dialled when one of four has ended', async () => {
   // Each dial has a connection, beside the standing one, and a timer for its answer.
   await soon(() => expect(lines).toHaveLength(1 + 4));
   expect(clock.pending).toBe(4);
+  // One that waits is called off at once.
+  callers[5].abort();
+  expect(await dials[5]).toContain('AbortError');
   callers[0].abort();
   await soon(() => expect(lines).toHaveLength(1 + 5));
   expect(clock.pending).toBe(4);

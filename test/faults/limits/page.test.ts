@@ -1,6 +1,6 @@
 // Holds docs/limits.md to the source and to the tests.
 import { readdirSync } from 'node:fs';
-import { runInNewContext } from 'node:vm';
+import { runInThisContext } from 'node:vm';
 import { expect, test } from 'vitest';
 import { projectFile } from '../parsers/samples.js';
 
@@ -40,9 +40,9 @@ const NO_REFUSALS = {
   'actors/metrics/metrics.ts': 'ANSWER_LIMIT',
   'actors/ppp/link.ts': 'LAST_FRAMES_LIMIT',
   'actors/providers/providers.ts': 'MODE_LIMIT',
-  'api/cli/calls.ts': 'MAX_ROWS',
+  'api/cli/stored/calls.ts': 'MAX_ROWS',
   'api/cli/demo/call.ts': 'STEP_LIMIT',
-  'api/cli/pki.ts': 'MAX_SECRET_FILE_BYTES',
+  'api/cli/stored/pki.ts': 'MAX_SECRET_FILE_BYTES',
   'api/control/server.ts': 'SYNC_LIMIT',
   'api/nw/product.ts': 'ANSWER_LIMIT EXIT_LIMIT',
   'api/start.ts': 'MAX_GRACE_SECONDS',
@@ -70,7 +70,7 @@ const ROWS = read('docs/limits.md')
 /** Its value, or those of its fields. */
 function valuesOf(file, name) {
   const [, expression] = new RegExp(`^(?:export )?const ${name} = (.+?)(?: as const)?;$`, 'm').exec(read(file)) ?? [];
-  const value = runInNewContext(`(${expression})`);
+  const value = runInThisContext(`(${expression})`);
   return typeof value === 'object' ? Object.values(value) : [value];
 }
 

@@ -1,6 +1,6 @@
 // The refusals of certificates and keys that no other test shows.
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Asn1, integer, sequence, Tag } from '../../../providers/pki/asn1.js';
@@ -9,6 +9,7 @@ import { buildCertificate, readCertificate } from '../../../providers/pki/certif
 import { buildName } from '../../../providers/pki/names.js';
 import { readPrivateKey, unpackPkcs12, writePrivateKey } from '../../../providers/pki/private-keys.js';
 import { Trust } from '../../../providers/pki/trust.js';
+import { issueSite } from '../../../providers/pki/trust-centre.js';
 import { DAY, makePki } from '../../support/pki.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { projectFile } from '../parsers/samples.js';
@@ -51,10 +52,15 @@ test('a key has 8192 bits', () => {
 });
 
 test('a trust centre issues 10,000 sites', async () => {
-  const { centre, site } = await makePki();
+  const { centre } = await makePki();
   mkdirSync(join(centre, 'issued'), { recursive: true });
-  for (let serial = 0; serial < 10_000; serial++) writeFileSync(join(centre, 'issued', `${serial}.pem`), '');
-  await expect(site('late')).rejects.toThrow('its limit of 10000 sites');
+  // A link is far quicker to make than a file.
+  const file = (serial) => join(centre, 'issued', `${serial}.pem`);
+  writeFileSync(file(0), '');
+  for (let serial = 1; serial < 10_000; serial++) linkSync(file(0), file(serial));
+  await expect(issueSite({ centre, name: 'late', folder: join(scratchFolder(), 'late') })).rejects.toThrow(
+    'its limit of 10000 sites',
+  );
 });
 
 /** The element, with a count of iterations in place of the child at the end of `path`. */

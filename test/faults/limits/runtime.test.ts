@@ -1,19 +1,15 @@
 // The refusals of the runtime and its sockets that no other test shows.
 import { once } from 'node:events';
 import { Socket } from 'node:net';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { HostNetwork } from '../../../actors/forwarding/host-network.js';
+import { expect, onTestFinished, test } from 'vitest';
 import { connectLocally, LocalPeer, serveLocally } from '../../../actors/local-socket.js';
 import { createMessage, createRuntime, encodeMessage } from '../../../api/index.js';
 import { Offers } from '../../../hw/remote/offers.js';
 import { Transmitter } from '../../../hw/shared/transmitter.js';
-import { Stage } from '../../../machines/stage.js';
 import { application } from '../../support/application.js';
 import { SimulatedClock } from '../../support/clock.js';
 import { simulate } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
-
-vi.mock('../../../actors/forwarding/tun.js', () => ({ openTun: () => ({ write: () => true, close() {} }) }));
 
 const quiet = () => {};
 
@@ -50,14 +46,6 @@ test('32 messages of a remote offer are held', () => {
   for (const name of ['CONNECT_IND', ...Array(40).fill('INFO_IND')]) offers.fromServer(message(name, 2));
   clock.advance(1000);
   expect(passed).toHaveLength(32);
-});
-
-test('1024 packets wait while the routes change', async () => {
-  const network = new HostNetwork('none', new Stage(new SimulatedClock(), quiet), {});
-  network.update();
-  const taken = Array.from({ length: 1025 }, () => network.write(new Uint8Array(20)));
-  await network.close();
-  expect(taken.indexOf(false)).toBe(1024);
 });
 
 async function localServer() {

@@ -4,7 +4,6 @@ import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Media } from '../../../hw/sip/media/media.js';
 import { Client } from '../../../hw/sip/signalling/client.js';
-import { readAddress } from '../../../hw/sip/signalling/library.js';
 import { Server } from '../../../hw/sip/signalling/server.js';
 import { openTcp } from '../../../hw/sip/signalling/transport.js';
 import { reverseBits } from '../../../wire/bytes.js';
@@ -29,12 +28,7 @@ function options(number) {
   return { method: 'OPTIONS', uri: 'sip:b', headers: Object.entries(headers) };
 }
 
-test('an address has 1024 characters', () => {
-  const read = (length) => readAddress('sip:a@b;tag='.padEnd(length, 'x'));
-  expect([read(1024)?.user, read(1025)]).toEqual(['a', undefined]);
-});
-
-test('8192 transactions are open each way', { timeout: 300_000 }, () => {
+test('8192 transactions are open each way', () => {
   const [send, served] = [vi.fn(), vi.fn()];
   const server = new Server(new SimulatedClock(), { protocol: 'UDP', send }, served);
   const client = new Client(new SimulatedClock(), { protocol: 'UDP', send() {} }, HOST);

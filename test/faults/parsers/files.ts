@@ -7,8 +7,9 @@ import { ConfigFile } from '../../../config/document.js';
 import { parseEndpoint } from '../../../config/endpoint.js';
 import { ConfigError } from '../../../config/errors.js';
 import { schema } from '../../../config/schema.js';
+import { decodeStoreFile } from '../../../config/store/file.js';
 import { parseRedisUrl } from '../../../config/store/redis-url.js';
-import { decodeHead, decodeObject } from '../../../config/store/store.js';
+import { textOf } from '../../../config/text.js';
 import { parseYaml } from '../../../config/yaml.js';
 import { ExclusiveNames } from '../../../machines/forwarding/exclusive-names.js';
 import { dialString, normalForm } from '../../../machines/router/numbers.js';
@@ -18,20 +19,20 @@ import { readCertificate } from '../../../providers/pki/certificate.js';
 import { readPrivateKey, unpackPkcs12 } from '../../../providers/pki/private-keys.js';
 import { readRevocationList } from '../../../providers/pki/revocation-list.js';
 import { parsePrefix } from '../../../wire/ip/address.js';
-import { isPlainError, ofText, projectFile } from './samples.js';
+import { isDamage, isPlainError, ofText, projectFile } from './samples.js';
 
 const PEM = projectFile('test/fixtures/pki-samples.pem');
 const BLOCKS = findBlocks('samples.pem', PEM);
 const ders = (label) => BLOCKS.filter((block) => block.label === label).map(({ der }) => der);
 const CENTRE = readCertificate(ders('CERTIFICATE')[0]);
 const KEY = readPrivateKey(BLOCKS.find(({ label }) => label === 'PRIVATE KEY'));
-const STORED = JSON.parse(projectFile('test/config/samples/format-1.file.txt'));
 const VALUE_TYPES = new Set(
   Object.values(schema).flatMap(({ attributes }) => Object.values(attributes).map(({ type }) => type)),
 );
 const isConfigError = (error) => error instanceof ConfigError;
-const isDamage = (error) => isPlainError(error) || error instanceof SyntaxError;
 const PERIOD = { endsAt: 2, accounts: { product: { charges: 1, milliseconds: 2, calls: 3 } } };
+const USAGE = `${JSON.stringify({ format: 1, savedAt: 1, periods: { daily: PERIOD, weekly: PERIOD, monthly: PERIOD } })}\n`;
+const YAML = 'users:\r\n\u00a0 - name: Jörg\r';
 
 /** Signs it as its trust centre would, since no entry is read otherwise. */
 function readSignedList(bytes) {
@@ -54,18 +55,26 @@ export const FILES = {
     }),
     refuses: isConfigError,
   },
+  'characters of a configuration file': {
+    samples: () => [
+      ...[YAML, `\ufeff${YAML}`].flatMap((text) => [
+        text,
+        Buffer.from(text, 'utf16le'),
+        Buffer.from(text, 'utf16le').swap16(),
+      ]),
+      Buffer.from(YAML, 'latin1'),
+      '// A comment\n{ "users": [{ "name": "a\\"//" } /* and another */] }',
+    ],
+    parse: (bytes) => textOf(Buffer.from(bytes), 'sample.yaml'),
+    refuses: isConfigError,
+  },
   'configuration value': {
     samples: () => ['+49 (0)30 1234', '10.0.0.0/255.0.0.0', '2001:db8::/32', '1024-65535', 'Europe/Berlin', 'yes', '7'],
     parse: ofText((text) => [...VALUE_TYPES].filter((type) => type.read(text) !== undefined).length),
   },
-  'stored head': {
-    samples: () => [JSON.stringify(STORED.head)],
-    parse: ofText((text) => decodeHead(JSON.parse(text))),
-    refuses: isDamage,
-  },
-  'stored object': {
-    samples: () => STORED.objects.map((object) => JSON.stringify(object)),
-    parse: ofText((text) => decodeObject(JSON.parse(text))),
+  'file store': {
+    samples: () => [projectFile('test/config/samples/format-1.file.txt')],
+    parse: ofText(decodeStoreFile),
     refuses: isDamage,
   },
   'Redis URL': {
@@ -92,9 +101,7 @@ export const FILES = {
   },
   'hex on the command line': { samples: () => ['0x0e00 01:00, 0482'], parse: ofText(parseHex), refuses: isPlainError },
   'saved budgets': {
-    samples: () => [
-      JSON.stringify({ format: 1, savedAt: 1, periods: { daily: PERIOD, weekly: PERIOD, monthly: PERIOD } }),
-    ],
+    samples: () => [USAGE, USAGE.repeat(3)],
     parse: ofText(decodeUsage),
     refuses: isDamage,
   },

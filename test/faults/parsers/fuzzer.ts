@@ -80,20 +80,24 @@ export class Fuzzer {
     });
   }
 
-  /** Throws if one with state keeps what it is fed: the start of an input, and then a piece of it over and over. */
-  flood(seed) {
+  /**
+   * Throws if one with state keeps what it is fed: the start of an input, and then a piece of it over and over. Gives
+   * the bytes in use afterwards. Measuring is slow, so the next flood may take that as its `before`.
+   */
+  flood(seed, before?: number) {
     const random = seeded(seed);
     const input = mutate(this.samples, random);
     const at = random.below(input.length);
     const piece = input.subarray(at, at + 1 + random.below(8));
     const chunk = Buffer.alloc(4096, piece.length > 0 ? piece : 0);
-    this.#explain(seed, () => {
+    return this.#explain(seed, () => {
       this.#open();
-      const before = retained();
+      before ??= retained();
       this.#feed(input.subarray(0, at));
       for (let fed = 0; fed < FLOOD; fed += chunk.length) this.#feed(chunk);
       const held = retained() - before;
       if (held > MEBIBYTE + (this.parser.holds ?? 0)) throw new Error(`it holds ${held} bytes`);
+      return before + held;
     });
   }
 
@@ -115,7 +119,7 @@ export class Fuzzer {
 
   #explain(seed, work) {
     try {
-      unlessHung(work);
+      return unlessHung(work);
     } catch (cause) {
       const input = `${this.#input.length} bytes: ${Buffer.from(this.#input).toString('hex', 0, 200)}`;
       throw new Error(`${cause.message}\n  at ${input}\n  npm run fuzz -- --only '${this.name}' --seed ${seed}`, {

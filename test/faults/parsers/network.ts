@@ -1,6 +1,5 @@
 // What arrives from a network, or in an IP packet.
 import { createHash } from 'node:crypto';
-import { answerChallenge, readAddress, readVia } from '../../../hw/sip/signalling/library.js';
 import { Reassembly } from '../../../machines/forwarding/reassembly.js';
 import { verdictOf } from '../../../providers/radius/attributes.js';
 import { icmpError, isIcmpError, pingReply } from '../../../wire/ip/answers.js';
@@ -12,9 +11,11 @@ import { clampMss, countHop } from '../../../wire/ip/rewrite.js';
 import * as pppoe from '../../../wire/pppoe.js';
 import { decodeReply, encodeAccessRequest, encodeAccountingRequest } from '../../../wire/radius/packet.js';
 import { causeIn } from '../../../wire/sip/causes.js';
+import { answerChallenge } from '../../../wire/sip/digest.js';
+import { readAddress, readVia } from '../../../wire/sip/fields.js';
 import { decodeSip, listOf, MAX_MESSAGE, SipSplitter } from '../../../wire/sip/message.js';
 import { bearerIn, Negotiation } from '../../../wire/sip/negotiation.js';
-import { decodeKey, decodeRtp } from '../../../wire/sip/rtp.js';
+import { decodeKeys, decodeRtp } from '../../../wire/sip/rtp.js';
 import { SimulatedClock } from '../../support/clock.js';
 import { dnsQuery, fragment, ip, tcp, udp, withHeader } from '../../support/packets.js';
 import { ping } from '../../support/ppp.js';
@@ -143,7 +144,7 @@ export const NETWORK = {
       ),
     parse(bytes) {
       const packet = decodeRtp(bytes);
-      return packet && [decodeKey(packet.payload)];
+      return packet && [decodeKeys(packet)];
     },
   },
 };

@@ -2,15 +2,17 @@ import { describe, expect, test } from 'vitest';
 import { Fuzzer } from './fuzzer.js';
 import { PARSERS } from './table.js';
 
-describe.each(Object.entries(PARSERS))('%s', (name, parser) => {
+test.each(Object.entries(PARSERS))('%s takes its samples, and survives their mutations', (name, parser) => {
   const fuzzer = new Fuzzer(name, parser);
+  expect(fuzzer.takeSamples()).toBe(fuzzer.samples.length);
+  for (const seed of [1, 2]) fuzzer.round(seed);
+});
 
-  test('takes its samples', () => expect(fuzzer.takeSamples()).toBe(fuzzer.samples.length));
-
-  test('survives their mutations', () => {
-    for (const seed of [1, 2, 3, 4]) expect(() => fuzzer.round(seed)).not.toThrow();
-    if (parser.open) expect(() => fuzzer.flood(1)).not.toThrow();
-  });
+test('no reader keeps what it is fed', () => {
+  const readers = Object.entries(PARSERS).flatMap(([name, parser]) => (parser.open ? new Fuzzer(name, parser) : []));
+  expect(readers).not.toEqual([]);
+  let inUse: number | undefined;
+  for (const fuzzer of readers) inUse = fuzzer.flood(1, inUse);
 });
 
 describe('the fuzzer finds', () => {

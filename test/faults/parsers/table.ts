@@ -2,8 +2,9 @@
 import { CAPI } from './capi.js';
 import { FILES } from './files.js';
 import type { Parser } from './fuzzer.js';
+import { HOSTS } from './hosts.js';
 import { IPX_AND_IPSEC } from './ipx-and-ipsec.js';
 import { LINES } from './lines.js';
 import { NETWORK } from './network.js';
 
-export const PARSERS: Record<string, Parser> = { ...CAPI, ...LINES, ...NETWORK, ...IPX_AND_IPSEC, ...FILES };
+export const PARSERS: Record<string, Parser> = { ...CAPI, ...LINES, ...NETWORK, ...IPX_AND_IPSEC, ...HOSTS, ...FILES };

@@ -1,10 +1,10 @@
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { decodePartyNumber, encodeCallingNumber } from '../../../api/index.js';
 import { InfoMask, InfoNumber } from '../../../wire/capi/service.js';
 import { application } from '../../support/application.js';
-import { bench } from './support.js';
+import { bench, emulateUsb } from './support.js';
 
-vi.mock('usb', async () => (await import('./emulators/usb.js')).usbPackage);
+emulateUsb();
 
 async function ready() {
   const parts = await bench('gigaset');

@@ -1,9 +1,9 @@
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { Info } from '../../../api/index.js';
 import { ProfileOption } from '../../../wire/capi/profile.js';
-import { bench } from './support.js';
+import { bench, emulateUsb } from './support.js';
 
-vi.mock('usb', async () => (await import('./emulators/usb.js')).usbPackage);
+emulateUsb();
 
 const COMMON = ['ATZ', 'ATE0V1Q0&C1&D2S0=0'];
 

@@ -1,27 +1,22 @@
+import childProcess from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import { expect, test, vi } from 'vitest';
+import fs from 'node:fs/promises';
+import { expect, test } from 'vitest';
 import { simulate } from '../../support/runtime.js';
+import { replaceBuiltIn } from '../built-ins.js';
 
-const port = vi.hoisted(() => ({ isPresent: true, looks: 0, processes: 0 }));
-
-vi.mock('node:fs/promises', async (original) => ({
-  ...(await original()),
-  async access() {
+test('a locked port is tried after pauses that double up to 30 s, and a missing one every second', async () => {
+  const port = { isPresent: true, looks: 0, processes: 0 };
+  replaceBuiltIn(fs, 'access', async () => {
     port.looks++;
     if (!port.isPresent) throw new Error('ENOENT');
-  },
-}));
-vi.mock('node:child_process', async (original) => ({
-  ...(await original()),
-  fork() {
+  });
+  replaceBuiltIn(childProcess, 'fork', () => {
     const child = new EventEmitter();
     port.processes++;
     queueMicrotask(() => child.emit('message', { type: 'lost', error: 'Cannot lock port' }));
     return Object.assign(child, { kill: () => queueMicrotask(() => child.emit('close')) });
-  },
-}));
-
-test('a locked port is tried after pauses that double up to 30 s, and a missing one every second', async () => {
+  });
   const runtime = await simulate({ controllers: [{ number: 1, driver: 'serial', device: 'tty', atProfile: 'zyxel' }] });
   for (const seconds of [1, 2, 4, 8, 16, 30, 30]) {
     port.processes = 0;

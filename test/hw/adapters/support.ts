@@ -1,4 +1,5 @@
-import { onTestFinished, vi } from 'vitest';
+import { usb } from 'usb';
+import { beforeAll, onTestFinished, vi } from 'vitest';
 import { systemClock } from '../../../actors/time.js';
 import { Conversation } from '../../../hw/adapters/conversation.js';
 import { SimulatedClock } from '../../support/clock.js';
@@ -6,6 +7,15 @@ import { startRuntime } from '../../support/runtime.js';
 import { Exchange } from './emulators/exchange.js';
 import { M105 } from './emulators/m105.js';
 import { overAcm, overPty, TerminalAdapter } from './emulators/terminal-adapter.js';
+import { bus, usbPackage } from './emulators/usb.js';
+
+/** For the rest of the file, the `usb` package lists the emulated devices. */
+export function emulateUsb() {
+  beforeAll(() => {
+    const spy = vi.spyOn(usb, 'getDevices').mockImplementation(usbPackage.usb.getDevices);
+    return () => spy.mockRestore();
+  });
+}
 
 export const CARDS = {
   gigaset: { driver: 'gigaset', device: '0681:0009' },
@@ -26,8 +36,19 @@ export async function attach(driver, exchange, number, msn) {
   return { number, msn, ...CARDS[driver], device: `${CARDS[driver].device}@1-${number}` };
 }
 
+/** A conformance harness's start: two adapters on one exchange. */
+export const between = (near, far) => async () => {
+  hurry();
+  const exchange = new Exchange();
+  const controllers = [await attach(near, exchange, 1, '100'), await attach(far, exchange, 2, '200')];
+  const runtime = await startRuntime({ workers: 0, config: { controllers } });
+  // Closing waits for a read to time out, unless the device has gone.
+  for (const device of bus) onTestFinished(() => device.unplug());
+  return { near: { runtime, controller: 1, number: '100' }, far: { runtime, controller: 2, number: '200' } };
+};
+
 /** Shortens the pauses that only real hardware needs. The time limits stay as they are. */
-export function hurry() {
+function hurry() {
   const spy = vi.spyOn(Conversation.prototype, 'pause').mockImplementation(async function (milliseconds, signal) {
     await this.within(milliseconds / 10, () => false, signal);
   });

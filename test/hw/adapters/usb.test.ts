@@ -3,9 +3,9 @@ import { encodeCallingNumber, Info } from '../../../api/index.js';
 import { application } from '../../support/application.js';
 import { leftovers, startRuntime } from '../../support/runtime.js';
 import { EmulatedUsbDevice } from './emulators/usb.js';
-import { bench, CARDS } from './support.js';
+import { bench, CARDS, emulateUsb } from './support.js';
 
-vi.mock('usb', async () => (await import('./emulators/usb.js')).usbPackage);
+emulateUsb();
 
 const troubles = (runtime) => runtime.logged('adapter not ready').map(({ error }) => error);
 
@@ -127,6 +127,18 @@ describe.each(['gigaset', 'acm'])('%s', (driver) => {
     }
     expect(offered.map(({ calledNumber }) => calledNumber)).toEqual(['100', '030100']);
   });
+});
+
+test('a stall that is given as a status loses no packet either', async () => {
+  const { exchange, device, run, plug, dial } = await bench('acm');
+  await plug();
+  const phone = exchange.phone('200');
+  const call = await dial('200');
+  vi.spyOn(device, 'transferOut').mockResolvedValueOnce({ status: 'stall' });
+  const clearHalt = vi.spyOn(device, 'clearHalt');
+  call.write('up');
+  await run();
+  expect([phone.frames, clearHalt.mock.calls]).toEqual([['7570'], [['out', 4]]]);
 });
 
 test('a missing permission is told once, with the udev rule, and its cure takes effect', async () => {

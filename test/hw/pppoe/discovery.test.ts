@@ -1,19 +1,24 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { resolveController } from '../../../config/schema/objects.js';
+import { openPppoeLine, pppoeDriver } from '../../../hw/pppoe/driver.js';
 import { concat, EMPTY } from '../../../wire/bytes.js';
 import { BROADCAST, Code, encodePacket, encodeTags, parsePacket, parseTags } from '../../../wire/pppoe.js';
 import { seeded } from '../../support/random.js';
 import { expectClean, simulate } from '../../support/runtime.js';
 
 const [OURS, A, B] = ['020000000001', '02000000000a', '02000000000b'];
-const cable = vi.hoisted(() => ({ written: [], hasRoom: true, deliver: (_frame) => {} }));
+const cable = { written: [], hasRoom: true, deliver: (_frame) => {} };
 
-vi.mock('../../../hw/pppoe/ethernet.js', () => ({
-  ethernetOn: () => (onFrame) => {
-    Object.assign(cable, { written: [], hasRoom: true, deliver: onFrame });
-    return { mac: OURS, mtu: 1500, write: (frame) => cable.hasRoom && cable.written.push(frame) > 0, close() {} };
-  },
-}));
+function openCable(onFrame) {
+  Object.assign(cable, { written: [], hasRoom: true, deliver: onFrame });
+  return { mac: OURS, mtu: 1500, write: (frame) => cable.hasRoom && cable.written.push(frame) > 0, close() {} };
+}
+
+function simulateOnCable(config) {
+  const spy = vi.spyOn(pppoeDriver, 'addCard').mockImplementation((card, port) => openPppoeLine(card, port, openCable));
+  onTestFinished(() => spy.mockRestore());
+  return simulate(config);
+}
 
 const NAMES = Object.fromEntries(Object.entries(Code).map(([name, code]) => [code, name]));
 const mapValues = (object, map) => Object.fromEntries(Object.entries(object).map(([key, it]) => [key, map(it)]));
@@ -21,7 +26,7 @@ const text = (bytes) => Buffer.from(bytes).toString('latin1');
 
 /** A controller on a cable whose other stations the test plays. Tags are text here, and frames are padded. */
 async function station(card = {}) {
-  const runtime = await simulate({ controllers: [{ number: 17, ethernetInterface: 'cable', ...card }] });
+  const runtime = await simulateOnCable({ controllers: [{ number: 17, ethernetInterface: 'cable', ...card }] });
   const offers = [];
   await runtime.listen({}, (offer) => offers.push(offer));
   /** What was sent since the last time. */
@@ -66,6 +71,14 @@ test.each([
   [{ number: 3, adslController: true, driver: 'remote' }, 'remote'],
 ])('the driver of %j is %s', (card, driver) => {
   expect(resolveController(card).driver).toBe(driver);
+});
+
+test.each([
+  [undefined, 'needs `ethernetInterface`'],
+  ['sixteen-letters!', 'is no interface name'],
+  ['near:1', 'is no interface name'],
+])('the interface %j is refused', async (ethernetInterface, why) => {
+  await expect(simulate({ controllers: [{ number: 17, ethernetInterface }] })).rejects.toThrow(why);
 });
 
 describe('as a host', () => {
@@ -115,9 +128,17 @@ describe('as a host', () => {
     const { outcome, hostUniq } = await dial();
     await hear('PADO', A, { hostUniq });
     await hear('PADS', B, { hostUniq, [tag]: 'not from the chosen one' });
-    await hear('PADS', A, { hostUniq, [tag]: 'no' });
+    await hear('PADS', A, { hostUniq, [tag]: 'no\0' });
     expect(await outcome).toBe(info);
     expect(runtime.logged('PPPoE session refused')).toMatchObject([{ peer: '02:00:00:00:00:0a', because: 'no' }]);
+  });
+
+  test('a PADS with an error fails the call even if it names a session, and that is ended', async () => {
+    const { dial, hear } = await station();
+    const { outcome, hostUniq } = await dial();
+    await hear('PADO', A, { hostUniq });
+    const sent = await hear('PADS', A, { hostUniq, session: 7, genericError: '' });
+    expect([sent, await outcome]).toEqual([[{ name: 'PADT', to: A, session: 7 }], 0x3495]);
   });
 
   test("the old server's padded PADT leaves the new session alone", async () => {
@@ -258,7 +279,7 @@ describe('as a concentrator', () => {
 describe('a target that names no controller', () => {
   const DSL = { number: 2, adslController: true, ethernetInterface: 'cable' };
   async function dialled(controllers, target) {
-    const runtime = await simulate({ controllers, targets: [{ name: 'far', ...target }] });
+    const runtime = await simulateOnCable({ controllers, targets: [{ name: 'far', ...target }] });
     const used = new Set();
     runtime.router.on('ended', ({ controller }) => controller && used.add(controller));
     const failure = runtime.router.dial('far').catch(({ message }) => message);

@@ -28,6 +28,9 @@ describe.each(['fritzbox', 'rcapi'])('over %s', (protocol) => {
     callerId: true,
     causes: true,
     x75: true,
+    // The protocols differ only in framing and registration, which either direction shows.
+    incoming: protocol === 'rcapi',
+    outgoing: protocol === 'fritzbox',
     async start() {
       const { near, far } = await chain(protocol);
       return {

@@ -1,5 +1,6 @@
+import net from 'node:net';
 import { Duplex } from 'node:stream';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { createMessage, decodeMessage, encodeMessage, Info } from '../../../api/index.js';
 import { WAITING_LIMIT } from '../../../hw/remote/application.js';
 import { HEAD_START } from '../../../hw/remote/offers.js';
@@ -9,9 +10,7 @@ import { encodeFrame } from '../../../wire/remote-capi/framing.js';
 import { FRITZBOX } from '../../../wire/remote-capi/fritzbox.js';
 import { answerAll, application } from '../../support/application.js';
 import { simulate } from '../../support/runtime.js';
-
-const network = vi.hoisted(() => ({ connect: undefined }));
-vi.mock('node:net', async (original) => ({ ...(await original()), connect: () => network.connect() }));
+import { replaceBuiltIn } from '../built-ins.js';
 
 const PROFILE = { controllers: 2, channels: 2, options: 0, b1: 3, b2: 3, b3: 1 };
 const PLCI = { here: 0x0305, there: 0x0302 };
@@ -23,7 +22,7 @@ const DOWN = 'controller is down, and keeps trying';
  */
 async function scripted() {
   const server = { profile: PROFILE, registerInfo: 0, isSilent: false, stalled: undefined, guests: [], sockets: [] };
-  network.connect = () => {
+  replaceBuiltIn(net, 'connect', () => {
     const put = (name, fields) =>
       socket.push(encodeFrame(FRITZBOX.framing, encodeMessage(createMessage(name, fields))));
     const heard = [];
@@ -47,7 +46,7 @@ async function scripted() {
     });
     server.sockets.push(socket);
     return Object.assign(socket, { unref: () => socket, setTimeout: () => socket });
-  };
+  });
   const card = { number: 5, driver: 'remote', peer: '/server', remoteProtocol: 'fritzbox', remoteController: 2 };
   const runtime = await simulate({ controllers: [card] });
   async function listener(options) {

@@ -88,6 +88,18 @@ test('hanging up between the answer and its ACK sends BYE only after the ACK', a
   peer.respond(await peer.next('BYE'), 200);
 });
 
+test('100 returns the Timestamp, and a re-INVITE before the ACK is put off', async () => {
+  const peer = await scripted();
+  const app = await (await application(peer.runtime)).listen(1);
+  const dialog = peer.dialog();
+  dialog.request('INVITE', { Timestamp: '54' }, sdp(peer.rtp.port));
+  expect(headerOf(await peer.next('100 INVITE'), 'Timestamp')).toBe('54');
+  await app.accept('CONNECT_IND');
+  dialog.ends.To = headerOf(await peer.next('200 INVITE'), 'To');
+  dialog.request('INVITE', {}, sdp(peer.rtp.port));
+  expect(headerOf(await peer.next('500 INVITE'), 'Retry-After')).toMatch(/^(\d|10)$/);
+});
+
 test('a repeated BYE gets the same answer', async () => {
   const peer = await scripted();
   const { dialog } = await peer.call();
@@ -200,6 +212,7 @@ test.each([
   ['488 INVITE', 'the media is encrypted', 'INVITE', {}, sdp(4000).replace('RTP/AVP', 'RTP/SAVP')],
   ['488 INVITE', 'the address is a name', 'INVITE', {}, sdp(4000).replace('c=IN IP4 127.0.0.1', 'c=IN IP4 far')],
   ['415 INVITE', 'the body is no SDP', 'INVITE', { 'Content-Type': 'text/plain' }, 'hello'],
+  ['416 INVITE', 'the URI asks for TLS', 'INVITE', { uri: 'sips:400@near' }, sdp(4000)],
   ['420 INVITE', 'an extension is required', 'INVITE', { Require: '100rel' }, sdp(4000)],
   ['400 INVITE', 'there is no contact', 'INVITE', { Contact: '' }, sdp(4000)],
   ['481 INVITE', 'the dialog is unknown', 'INVITE', { To: '<sip:400@near>;tag=x' }, sdp(4000)],

@@ -15,7 +15,7 @@ test.each([
   [{ listen: 'unix:/sip' }, 'needs `listen` as HOST:PORT'],
   [{ peer: '[::1]:5060' }, 'has no IPv4 address'],
   [{ sipDomain: 'a>;b' }, '`sipDomain` must be a host'],
-  [{ sipPassword: 'x', sipLogin: 'a", b="' }, 'without quotes'],
+  [{ sipPassword: 'x', msn: undefined }, '`sipPassword` needs'],
   [{ sipRegister: true, msn: undefined }, '`sipRegister` needs'],
   [{ firstMediaPort: 40_000 }, '`lastMediaPort` must be above'],
 ])('%j is refused', async (card, message) => {
@@ -24,11 +24,11 @@ test.each([
 
 test('a port that is taken is named', async () => {
   const { port } = await udpSocket();
-  await expect(start(sipCard(port, 5060))).rejects.toThrow(`cannot listen on 127.0.0.1:${port}`);
+  await expect(start(sipCard(port, 5060))).rejects.toThrow(`cannot listen on 127.0.0.1:${port}: it is in use`);
 });
 
 test.each([
-  ['on workers', { workers: 1 }],
+  ['on a worker', { workers: 1 }],
   ['by name', { host: 'localhost' }],
   ['over IPv6', { host: '[::1]' }],
 ])('%s, the called side learns that a call speaks X.75', async (_, options) => {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { JitterBuffer } from '../../../hw/sip/media/jitter-buffer.js';
+import { Receiver } from '../../../hw/sip/media/receiver.js';
 import { DtmfDetector, dtmfTones } from '../../../wire/audio/dtmf.js';
 import { B_PROTOCOLS } from '../../../wire/capi/b-protocol.js';
 import { BitFramer } from '../../../wire/hdlc-bits.js';
@@ -40,14 +41,18 @@ test('a stalled thread makes up for half a second at most', async () => {
   await peer.call();
   const { clock } = peer.runtime;
   const { now } = clock;
+  const timestamps = [];
   for (const [lateness, packets] of [
     [200, 11],
     [10_200, 26],
   ]) {
     clock.now = () => now() + lateness;
     await peer.after(20);
-    expect(peer.packets.splice(0)).toHaveLength(packets);
+    const burst = peer.packets.splice(0);
+    expect(burst).toHaveLength(packets);
+    timestamps.push(burst.at(-1).timestamp);
   }
+  expect((timestamps[1] - timestamps[0]) >>> 0).toBe(8 * 10_020);
 });
 
 test('a block is confirmed when its last octet leaves, and the framing can change in mid-call', async () => {
@@ -158,6 +163,64 @@ test('each press is reported once, even if its tone comes too', async () => {
   play(nth(8, toPayload('PCMA', dtmfTones('5', 60, 40)), 8));
   await peer.after();
   expect(heard).toBe('55');
+});
+
+test.each([
+  [
+    'the end of one is repeated after the start of the next',
+    [
+      [0, '1'],
+      [640, '2'],
+      [0, '1'],
+      [640, '2'],
+    ],
+    '12',
+  ],
+  [
+    'a long press has segments',
+    [
+      [0, '1'],
+      [0xffff, '1'],
+      [2 * 0xffff, '1'],
+      [3 * 0xffff, '2'],
+    ],
+    '12',
+  ],
+  [
+    'one packet has several',
+    [
+      [0, '1'],
+      [0, '112'],
+      [320, '2'],
+    ],
+    '112',
+  ],
+  [
+    'the timestamp wraps around',
+    [
+      [2 ** 32 - 160, '1'],
+      [160, '1'],
+    ],
+    '11',
+  ],
+])('no press is lost or doubled if %s', (_, packets, expected) => {
+  let heard = '';
+  const receiver = new Receiver(0, { key: (key) => (heard += key) });
+  for (const [timestamp, keys] of packets) {
+    const payload = Buffer.concat(keys.split('').map((key) => encodeKey(key, 160, false)));
+    receiver.push({ timestamp, payload }, 'telephone-event', 'next');
+  }
+  expect(heard).toBe(expected);
+});
+
+test('a key that the peer has not listed as an event goes as a tone', async () => {
+  const peer = await scripted();
+  const { call } = await peer.call([...G711, 'a=fmtp:100 0-9,11']);
+  for (const key of '#*') await call.sendDtmf(key);
+  await peer.after(200);
+  const payloadsOf = (type) => peer.packets.filter((packet) => packet.type === type).map(({ payload }) => payload);
+  expect(new Set(payloadsOf(100).map(([event]) => event))).toEqual(new Set([11]));
+  expect(new DtmfDetector().push(fromPayload('PCMA', Buffer.concat(payloadsOf(8))))).toBe('*');
 });
 
 test('without events, keys travel as tones both ways', async () => {

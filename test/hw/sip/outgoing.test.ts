@@ -15,7 +15,10 @@ test('a data call offers CLEARMODE alone, follows the route set, and leaves noth
   expect(headerOf(invite, 'From')).toMatch(/^<sip:400@example.net>;tag=\w+$/);
   expect(invite.body).toMatch(/m=audio \d*[02468] RTP\/AVP 97\r\na=rtpmap:97 CLEARMODE\/8000\r\na=ptime:20/);
 
-  const answer = { 'Record-Route': '<sip:b;lr>, <sip:a;lr>', Contact: '"A, <B>" <sip:X@there;ob>;q=1' };
+  const answer = {
+    'Record-Route': '<sip:b;lr>, <sip:a;lr>',
+    Contact: '"A, <B>" <sip:X@there;ob>;+sip.instance="<urn:uuid:1>"',
+  };
   peer.respond(invite, 200, answer, sdp(peer.rtp.port));
   const ack = await peer.next('ACK');
   peer.respond(invite, 200, answer, sdp(peer.rtp.port));
@@ -45,6 +48,29 @@ test('an INVITE is repeated at doubling intervals, and given up after 32 s', asy
   }
   expect(await peer.after(500)).toEqual([]);
   expect((await outcome).message).toContain('no user responding');
+  expect(peer.runtime.logged('a SIP call failed')).toMatchObject([{ controller: 1, why: 'the peer does not answer' }]);
+});
+
+test.each([
+  [403, ['the peer answered 403 Scripted']],
+  [488, ['the peer answered 488 Scripted']],
+  [486, []],
+])('a call that is refused with %i warns of %j', async (status, reasons) => {
+  const peer = await scripted();
+  const { invite, outcome } = await peer.dialled();
+  peer.respond(invite, status);
+  await outcome;
+  expect(peer.runtime.logs.filter(({ level }) => level === 'warn').map(({ fields }) => fields.why)).toEqual(reasons);
+});
+
+test('after a provisional response, a BYE is repeated every 4 s', async () => {
+  const peer = await scripted();
+  await (await peer.call()).call.hangUp();
+  const bye = await peer.next('BYE');
+  peer.respond(bye, 100);
+  await peer.after();
+  expect([await peer.after(4499), await peer.after(1)]).toEqual([['BYE'], ['BYE']]);
+  peer.respond(bye, 200);
 });
 
 test('progress and the connected number reach the application, and ringing stops the repetitions', async () => {
@@ -68,7 +94,8 @@ test.each([
   [488, {}, 65],
   [401, { 'WWW-Authenticate': 'Digest realm="a", nonce="b"' }, 21],
   [503, { Reason: 'SIP;cause=503, Q.850 ;cause=34;text="a, b"' }, 34],
-  [499, {}, 127],
+  [420, {}, 127],
+  [499, {}, 31],
 ])('%i %j is acknowledged each time it comes, and gives cause %i', async (status, headers, cause) => {
   const peer = await scripted();
   const { invite, outcome } = await peer.dialled();

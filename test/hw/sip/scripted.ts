@@ -3,7 +3,7 @@ import { expect, onTestFinished } from 'vitest';
 import { decodeSip, encodeSip, headerOf, headersOf } from '../../../wire/sip/message.js';
 import { decodeRtp, encodeRtp } from '../../../wire/sip/rtp.js';
 import { simulate } from '../../support/runtime.js';
-import { freeUdpPort, offersOf, queue, sipCard, udpSocket } from './support.js';
+import { offersOf, queue, sipCard, udpSocket } from './support.js';
 
 export const CLEARMODE = ['96', 'a=rtpmap:96 clearmode/8000'];
 export const G711 = ['0 8 100', 'a=rtpmap:100 telephone-event/8000'];
@@ -18,14 +18,19 @@ const nameOf = (message) => message.method ?? `${message.status} ${headerOf(mess
 const withType = (headers, body) => Object.entries({ ...(body && { 'Content-Type': 'application/sdp' }), ...headers });
 
 export async function scripted(card = {}) {
-  const [socket, rtp, port] = [await udpSocket(), await udpSocket(), await freeUdpPort()];
+  const [socket, rtp] = [await udpSocket(), await udpSocket()];
   const inbox = queue();
   const packets = [];
   const contact = `<sip:far@127.0.0.1:${socket.port}>`;
   let count = 0;
-  socket.on('message', (bytes) => inbox.push(decodeSip(bytes) ?? { method: 'keep-alive', headers: [] }));
+  const history = [];
+  socket.on('message', (bytes) => {
+    history.push(decodeSip(bytes) ?? { method: 'keep-alive', headers: [] });
+    inbox.push(history.at(-1));
+  });
   rtp.on('message', (bytes) => packets.push(decodeRtp(bytes)));
-  const runtime = await simulate({ controllers: [sipCard(port, socket.port, card)] });
+  const runtime = await simulate({ controllers: [sipCard(0, socket.port, card)] });
+  const port = Number(/:(\d+) to /.exec((await runtime.status()).controllers[0].summary)[1]);
   const send = (message) => socket.send(encodeSip(message), port, '127.0.0.1');
 
   const peer = {
@@ -104,8 +109,10 @@ export async function scripted(card = {}) {
   // So that the controller need not wait for answers when it closes.
   onTestFinished(() => {
     inbox.push = (message) => {
-      if (/^(BYE|REGISTER)$/.test(message.method)) peer.respond(message, 200);
+      if (/^(BYE|CANCEL|REGISTER)$/.test(message.method)) peer.respond(message, 200);
+      if (message.method === 'INVITE') peer.respond(message, 487);
     };
+    for (const message of history) inbox.push(message);
   });
   return peer;
 }

@@ -30,14 +30,18 @@ export const sipCard = (listen, peer, extra = {}) => ({
   ...extra,
 });
 
-/** Two runtimes, with the numbers 400 and 500, that are each other's peer. */
+/** Two runtimes, with the numbers 400 and 500, that are each other's peer. `workers` are the first one's. */
 export async function pair({ workers = 0, host = '127.0.0.1', ...card } = {}) {
   const free = card.sipTransport === 'tcp' ? freePort : freeUdpPort;
   const ports = [await free(), await free()];
   const end = async (index, number) => {
     const ends = { listen: `${host}:${ports[index]}`, peer: `${host}:${ports[1 - index]}` };
     const controllers = [{ number: 1, driver: 'sip', msn: number, ...ends, ...card }];
-    return { runtime: await startRuntime({ workers, config: { controllers } }), controller: 1, number };
+    return {
+      runtime: await startRuntime({ workers: index === 0 ? workers : 0, config: { controllers } }),
+      controller: 1,
+      number,
+    };
   };
   return { near: await end(0, '400'), far: await end(1, '500') };
 }

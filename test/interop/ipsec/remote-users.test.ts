@@ -147,4 +147,20 @@ describeWithStrongSwan('an IPsec client', () => {
     await holds([]);
     await daemon.reaches([{ state: 'down' }]);
   });
+
+  it('can still renew its IKEv1 keys after a crash, and after strongSwan was reloaded', async () => {
+    const login = { ...XAUTH, presharedKey: KEY, outboundUsername: 'bob', outboundPassword: PASSWORD };
+    const { here, ours, serve, holds } = await twoHosts(client(login), headquarters(1));
+    const first = await serve();
+    await first.control.dialTunnel('hq');
+    first.child.kill('SIGKILL');
+    await first.exited;
+    await (await serve()).reaches([{ state: 'up' }]);
+    await holds(['key', 'xauth']);
+    await ours.configure('secrets { ike-foreign { id = 192.0.2.99\n secret = theirs } }');
+    await holds(['ike-foreign', 'key', 'xauth']);
+    await ours.swanctl('--rekey --reauth --ike-id 1');
+    await eventually(() => expect(ours.log().match(/XAuth authentication of 'bob' .*successful/g)).toHaveLength(2));
+    await expectPing(here, '10.2.0.1');
+  });
 });

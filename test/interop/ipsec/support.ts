@@ -10,10 +10,11 @@ import { CONTROL, CONTROL_SOCKET } from '../../../api/control/protocol.js';
 import { openDatabase } from '../../../config/database.js';
 import { createLanHost, createNamespace } from '../../peers/namespace.js';
 import { createStrongSwan, XAUTH_SECRET } from '../../peers/strongswan.js';
+import { built } from '../../support/built.js';
 import { scratchFolder } from '../../support/scratch.js';
 
-const MAIN = new URL('../../../api/cli/main.ts', import.meta.url);
-const PROVIDER = new URL('provider.ts', import.meta.url);
+const MAIN = built('api/cli/main.ts');
+const PROVIDER = built('test/interop/ipsec/provider.ts');
 
 export const KEY = 'a long key that both know';
 export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 100 });

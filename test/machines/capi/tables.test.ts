@@ -105,21 +105,19 @@ function startIn(state, path = PATHS[state]) {
   const clock = new SimulatedClock();
   const stage = new Stage(clock, () => {});
   const did = [];
-  const stand = {
-    isOpen: false,
-    setDataPath: (isOpen) => (stand.isOpen = isOpen),
-    requestDisconnect: () => did.push('request'),
-    indicateDisconnect: () => did.push('indicate'),
-    acknowledgeDisconnect: () => did.push('acknowledge'),
-  };
-  const actor = stage.start(MACHINES[state[0]], { address: 'test', input: stand, onCrash: expect.unreachable });
+  const dataPath = { isOpen: false };
+  const actor = stage.start(MACHINES[state[0]], { address: 'test', input: undefined, onCrash: expect.unreachable });
+  actor.on('*', ({ type }) => {
+    if (type.endsWith('DataPath')) dataPath.isOpen = type === 'openDataPath';
+    else did.push(type.replace('Disconnect', ''));
+  });
   const now = () => {
     const { value } = actor.getSnapshot();
     return (typeof value === 'string' ? value : Object.values<string>(value)[0]).replace('_', '.');
   };
   for (const name of path.split(' ').filter(Boolean)) actor.send(event(name));
   expect(now()).toBe(state);
-  return { actor, now, clock, stage, stand, did };
+  return { actor, now, clock, stage, dataPath, did };
 }
 
 describe.each([
@@ -142,18 +140,18 @@ describe.each([
   test.each(states)('every cell of %s', (state) => {
     for (const name of events) {
       const next = rows.find(([from, on]) => on === name && from.split(',').includes(state))?.[2];
-      const { actor, now, stand } = startIn(state);
+      const { actor, now, dataPath } = startIn(state);
       expect(actor.getSnapshot().can(event(name)), `${name} is allowed`).toBe(next !== undefined);
       actor.send(event(name));
       expect(now(), `after ${name}`).toBe(next === undefined || next === 'same' ? state : next);
-      expect(stand.isOpen, `the data path after ${name}`).toBe(now() === 'N-ACT');
+      expect(dataPath.isOpen, `the data path after ${name}`).toBe(now() === 'N-ACT');
     }
   });
 
   test.each(states)('dropped in %s, it leaves no actor or timer', (state) => {
-    const { actor, clock, stage, stand } = startIn(state);
+    const { actor, clock, stage, dataPath } = startIn(state);
     actor.send({ type: 'DROP' });
-    expect([stage.addresses, clock.pending, stand.isOpen]).toEqual([[], 0, false]);
+    expect([stage.addresses, clock.pending, dataPath.isOpen]).toEqual([[], 0, false]);
   });
 });
 

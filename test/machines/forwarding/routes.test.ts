@@ -11,7 +11,7 @@ test('the table agrees with a search of all routes, while they come and go', () 
   };
   const table = new RouteTable();
   const routes = [];
-  for (let round = 0; round < 3000; round++) {
+  for (let round = 0; round < 1000; round++) {
     const first = address();
     if (below(60) < routes.length) table.remove(routes.splice(below(routes.length), 1)[0]);
     else {

@@ -49,7 +49,7 @@ function start(route) {
   const send = (type) => actor.send({ type, packet: {} });
   route.split(' ').filter(Boolean).forEach(send);
   calls.length = 0;
-  const state = () => actor.getSnapshot().value.alive.table;
+  const state = () => actor.getSnapshot().value;
   return { actor, calls, clock, send, state, count: () => actor.getSnapshot().context.restartCount };
 }
 

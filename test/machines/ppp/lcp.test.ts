@@ -68,6 +68,18 @@ describe('our request', () => {
     expect(end.last(LCP, REQUEST).data).toMatch(/^0206000a00000506.{8}0802$/);
   });
 
+  it.each([
+    ['an option without a value', '0702'],
+    ['the endpoint discriminator (RFC 1990 section 5.1.3)', '130501a115', '13040199'],
+    ['an option with a value of the wrong length', '01040240', '010305'],
+  ])('takes a Nak of %s for a Reject', async (_, option, nak = option) => {
+    const end = opened({ mru: 576, users: [peer('guest', { multilink: true })] });
+    const before = end.last(LCP, REQUEST).data;
+    await end.reply(LCP, NAK, nak);
+    const at = before.lastIndexOf(option);
+    expect(end.last(LCP, REQUEST).data).toBe(before.slice(0, at) + before.slice(at + option.length));
+  });
+
   it('ignores a reply that is stale, altered, repeated or rejects what we never asked', async () => {
     const end = opened();
     const stale = end.last(LCP, REQUEST);
@@ -99,7 +111,9 @@ describe("the peer's request", () => {
       ACK,
       '010405dc 020600000000 050612345678 0702 0802',
     ],
-    ['ACCM and ACFC on a synchronous line', {}, '020600000000 0702 0802', REJECT, '020600000000 0802'],
+    ['ACFC on a synchronous line', {}, '020600000000 0702 0802', REJECT, '0802'],
+    ['an ACCM there (RFC 1662 section 7.1)', {}, '0206000a0000', ACK, '0206000a0000'],
+    ['a second value for one option', {}, '01040200 0702 01040400', REJECT, '01040400'],
     ['unknown options, before any Nak', {}, '01040010 0d0306 110405dc', REJECT, '0d0306 110405dc'],
     ['an option of the wrong length', {}, '010305', REJECT, '010305'],
     ['a tiny MRU', {}, '01040010 0702', NAK, '01040080'],

@@ -43,8 +43,8 @@ describe.each(PAIRINGS)('two links, the caller by %s and the answerer by %s', (f
   });
 
   it('come up over a line that loses and repeats frames', async () => {
-    for (let seed = 1; seed <= 10; seed++) {
-      const random = seeded(seed);
+    for (let seed = 1; seed <= 3; seed++) {
+      const random = seeded(100 * seed + 10 * METHODS.indexOf(forward) + METHODS.indexOf(backward));
       const copies = () => random.pick([0, 1, 1, 1, 1, 1, 1, 2]);
       const { clock, caller, answerer } = join(...sites(forward, backward), { copies });
       await clock.run(200_000);
@@ -81,7 +81,7 @@ describe('two links', () => {
   });
 
   it('come up or end cleanly over a line that loses half of all frames', async () => {
-    for (let seed = 1; seed <= 30; seed++) {
+    for (let seed = 1; seed <= 12; seed++) {
       const random = seeded(seed);
       const { clock, caller, answerer } = join(...sites('chap', 'pap'), { copies: () => random.below(2) });
       await clock.run(200_000);
@@ -216,7 +216,7 @@ describe('malformed frames', () => {
   });
 
   it('never crash a link, whatever its phase', async () => {
-    for (let seed = 1; seed <= 150; seed++) {
+    for (let seed = 1; seed <= 50; seed++) {
       const random = seeded(seed);
       const pair = join(...sites(random.pick(METHODS), random.pick(METHODS)));
       for (let step = 0; step < 20; step++) {

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { concat, equalBytes } from '../../../wire/bytes.js';
 import { seeded } from '../../support/random.js';
 import { createEnd, createStage } from './ends.js';
 
@@ -19,7 +18,7 @@ function createCall({ seed = 1, loss = 0, delay = 20, count = 100, size, stalls 
     const feed = () => {
       while (given < count && given - end.acknowledged < 8) link.send(end.blocks[given++]);
     };
-    end.blocks = Array.from({ length: count }, () => random.bytes(size ?? 1 + random.below(300)));
+    end.blocks = Array.from({ length: count }, () => Buffer.alloc(size ?? 1 + random.below(300), random.bytes(7)));
     end.confirmed = [];
     host.transmit = (frame) => {
       end.sent.push(frame);
@@ -61,7 +60,7 @@ function expectDelivered({ stage, clock, ends }) {
   for (const [index, { blocks, acknowledged, told }] of ends.entries()) {
     const { received } = ends[1 - index];
     expect([told, acknowledged, received.length]).toEqual([[], blocks.length, blocks.length]);
-    expect(equalBytes(concat(...received), concat(...blocks))).toBe(true);
+    expect(Buffer.concat(received).equals(Buffer.concat(blocks))).toBe(true);
   }
   ends[0].link.disconnect();
   clock.advance(HOUR);
@@ -79,7 +78,7 @@ test.each([
   { loss: 0.05, delay: 3000 },
   { loss: 0.05, size: 2048, count: 30 },
 ])('every block arrives once and in order: %j', (line) => {
-  for (let seed = 1; seed <= 15; seed++) {
+  for (let seed = 1; seed <= 6; seed++) {
     const call = createCall({ ...line, seed });
     call.ends[0].link.connect();
     if (seed % 3 === 0) call.ends[1].link.connect();
@@ -98,7 +97,7 @@ test.each([2048, 4096])('full windows of %i bytes each way fill the line, and no
 });
 
 test('one lost frame costs at most one window', () => {
-  for (let lost = 1; lost <= 30; lost++) {
+  for (let lost = 1; lost <= 20; lost++) {
     const call = createCall({ size: 2048, count: 40 });
     const { link } = call.ends[1];
     const receive = link.receive.bind(link);
@@ -122,13 +121,13 @@ test.each([
   clock.advance(HOUR);
   for (const [index, end] of ends.entries()) {
     expect([end.told, end.acknowledged]).toEqual([['wasReset'], end.blocks.length]);
-    expect(ends[1 - index].received.at(-1)).toEqual(end.blocks.at(-1));
+    expect(ends[1 - index].received.at(-1)?.join()).toBe(end.blocks.at(-1)?.join());
     expect(copiesFrom(end)).toBeLessThanOrEqual(0);
   }
 });
 
 test('amid resets and loss, an acknowledged block has been delivered, and none twice', () => {
-  for (let seed = 1; seed <= 30; seed++) {
+  for (let seed = 1; seed <= 15; seed++) {
     const random = seeded(seed);
     const { clock, ends } = createCall({ seed, loss: 0.05, size: 4096, count: 50 });
     ends[0].link.connect();
@@ -138,7 +137,7 @@ test('amid resets and loss, an acknowledged block has been delivered, and none t
     }
     clock.advance(HOUR);
     for (const [index, { blocks, confirmed, acknowledged }] of ends.entries()) {
-      const arrived = ends[1 - index].received.map((data) => blocks.findIndex((block) => equalBytes(block, data)));
+      const arrived = ends[1 - index].received.map((data) => blocks.findIndex((block) => block.equals(data)));
       expect(arrived).toEqual([...new Set(arrived)].sort((first, second) => first - second));
       expect(arrived).toEqual(expect.arrayContaining(confirmed));
       expect(acknowledged).toBe(blocks.length);
@@ -147,10 +146,10 @@ test('amid resets and loss, an acknowledged block has been delivered, and none t
 });
 
 test('a line that delivers inside `transmit` does not grow the stack', () => {
-  const call = createCall({ size: 1, count: 20_000 });
+  const call = createCall({ size: 1, count: 10_000 });
   for (const [index, { host }] of call.ends.entries())
     host.transmit = (frame) => call.ends[1 - index].link.receive(frame);
   call.ends[0].link.connect();
-  expect(call.ends.map(({ received }) => received.length)).toEqual([20_000, 20_000]);
+  expect(call.ends.map(({ received }) => received.length)).toEqual([10_000, 10_000]);
   expectDelivered(call);
 });

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { Asn1, integer, oid, sequence, Tag } from '../../../providers/pki/asn1.js';
 import { findBlocks, toPem } from '../../../providers/pki/blocks.js';
 import { makePki } from '../../support/pki.js';
 import { seeded } from '../../support/random.js';
@@ -18,6 +19,8 @@ test.each([
   ['indented and spaced out', pem.replaceAll('\n', ' \t\n\n\u00a0  ')],
   ['on one line', pem.replaceAll('\n', ' ')],
   ['after text in a code page', Buffer.from(`0 Grüße\n${pem}`, 'latin1')],
+  ["with a word processor's dashes", pem.replaceAll('-----', '\u2014\u2013')],
+  ['with dashes and hyphens', pem.replaceAll('-----', '\u2014\u2014-')],
   ['beside a request', toPem('CERTIFICATE REQUEST', der) + pem],
 ])('PEM is read %s', (_, content) => {
   expect(findBlocks('file', Buffer.from(content))).toMatchObject([
@@ -38,7 +41,6 @@ test.each([
   ['it is empty', ''],
   ['it is empty', '\ufeff\r\n'],
   ['has no "-----BEGIN" line', der.toString('base64')],
-  ['has no "-----BEGIN" line', pem.replaceAll('-----', '\u2014\u2013')],
 ])('a file that is named like PEM is not passed over if %s', (message, text) => {
   expect(() => findBlocks('revoked.PEM', Buffer.from(text))).toThrow(message);
   expect(findBlocks('notes.txt', Buffer.from(text))).toEqual([]);
@@ -51,9 +53,30 @@ test('PEM and DER of other things are passed over, however short', () => {
 
 test.each([
   ['X509 CERTIFICATE', 'rsa.pem', 'certificate'],
+  ['X.509 CERTIFICATE', 'rsa.pem', 'certificate'],
   ['CRL', 'centre.crl', 'revocation list'],
-])('the old label %s is read', async (label, name, kind) => {
+  ['CERTIFICATE', 'centre.crl', 'revocation list'],
+])('the label %s is read on %s', async (label, name, kind) => {
   const file = (await (await makePki()).site('a')).file(name);
   const [{ der }] = findBlocks(file, readFileSync(file));
   expect(findBlocks(file, Buffer.from(toPem(label, der)))).toMatchObject([{ kind, der }]);
+});
+
+test.each(['PKCS7', 'PKCS #7 SIGNED DATA', 'CERTIFICATE CHAIN', 'CERTIFICATE'])(
+  'a bundle is read under the label %s',
+  async (label) => {
+    const { centre } = await makePki();
+    const parts = ['pem', 'crl'].map((ending) => findBlocks('', readFileSync(`${centre}/centre.${ending}`))[0].der);
+    const sets = parts.map((part, index) => Asn1.constructed(Tag.explicit0 + index, [Asn1.parse(part)]));
+    const content = Asn1.constructed(Tag.explicit0, [sequence(integer(1n), ...sets)]);
+    const bundle = toPem(label, sequence(oid('1.2.840.113549.1.7.2'), content).der);
+    expect(findBlocks('bundle.txt', Buffer.from(bundle))).toMatchObject([
+      { kind: 'certificate', der: parts[0] },
+      { kind: 'revocation list', der: parts[1] },
+    ]);
+  },
+);
+
+test('a damaged certificate is not passed over', () => {
+  expect(findBlocks('file', Buffer.from(toPem('CERTIFICATE', der)))).toMatchObject([{ kind: 'certificate', der }]);
 });

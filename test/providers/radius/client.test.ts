@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { Code } from '../../../wire/radius/packet.js';
 import { eventually } from '../../config/support.js';
 import { answer, chap, OUTCOME, pap, SESSION, startRadius } from '../../support/radius.js';
@@ -111,7 +111,11 @@ test('a session ends once, and closing does not wait for a silent server', async
   const session = radius.session(SESSION);
   session.end(OUTCOME);
   session.end(OUTCOME);
-  await radius.close();
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  const closed = radius.close();
+  vi.advanceTimersByTime(1500);
+  vi.useRealTimers();
+  await closed;
   await clock.run();
   expect([logs, clock.pending]).toEqual([[{ message: 'RADIUS records lost at shutdown', records: 2 }], 0]);
 });

@@ -13,12 +13,9 @@ const silence = (samples) => new Uint8Array(samples).fill(0xab);
 
 /** `tones` maps hertz to amplitude. */
 function chord(tones, noise = () => 0, samples = 800) {
-  const at = (time) =>
-    Object.entries(tones).reduce(
-      (sum, [hertz, level]) => sum + level * Math.sin((2 * Math.PI * hertz * time) / 8000),
-      0,
-    );
-  return Uint8Array.from({ length: samples }, (_, time) => encodeSample(Math.round(at(time) + noise())));
+  const waves = Object.entries(tones).map(([hertz, level]) => ({ step: (2 * Math.PI * hertz) / 8000, level }));
+  const at = (time) => waves.reduce((sum, { step, level }) => sum + level * Math.sin(step * time), 0);
+  return new Uint8Array(samples).map((_, time) => encodeSample(Math.round(at(time) + noise())));
 }
 
 test('only keys are DTMF', () => {

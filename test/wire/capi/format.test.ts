@@ -7,8 +7,9 @@ import { bytes, vectors } from './vectors.js';
 const format = (name, fields, options) =>
   formatMessage(createMessage(name, { applId: 1, messageNumber: 7, address: 0x101, ...fields }), options);
 
-test('the brief form has the header only', () => {
-  expect(format('ALERT_CONF', { Info: 3 })).toBe('ALERT_CONF applId=1 number=7 address=0x00000101');
+test('the brief form has the header, and an outcome that is not 0', () => {
+  expect(format('ALERT_CONF', {})).toBe('ALERT_CONF applId=1 number=7 address=0x00000101');
+  expect(format('DISCONNECT_IND', { Reason: 0x3491 })).toMatch(/address=0x00000101 Reason=0x3491 \(user busy\)$/);
 });
 
 test.each([
@@ -31,7 +32,7 @@ test.each([
     'CIPValue=2 CallingPartyNumber="100" (restricted) BProtocol={B1protocol=0 B2protocol=1 B3protocol=0}',
   ],
 ])('the full form of %s', (name, fields, text) => {
-  expect(format(name, fields, { full: true })).toBe(`${format(name, fields)} ${text}`);
+  expect(format(name, fields, { full: true })).toBe(`${name} applId=1 number=7 address=0x00000101 ${text}`);
 });
 
 test('JSON has the fields that libcapi20 was given', () => {

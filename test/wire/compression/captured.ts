@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { parseFrame } from '../../../wire/ppp/frame.js';
+import { ROOT } from '../../support/built.js';
 
 /** The frames in one direction of a recording of two real pppds. A packet is a direction octet, a frame and its FCS. */
 export function captured(name, sent) {
-  const file = readFileSync(new URL(`../../fixtures/captures/${name}.pcap`, import.meta.url));
+  const file = readFileSync(`${ROOT}/test/fixtures/captures/${name}.pcap`);
   const frames = [];
   for (let at = 24; at < file.length; ) {
     const end = at + 16 + file.readUInt32LE(at + 8);

@@ -3,7 +3,8 @@ import { concat, equalBytes, setU16be, setU32be } from '../../../wire/bytes.js';
 import { VjCompressor } from '../../../wire/compression/vj-compressor.js';
 import { VjDecompressor } from '../../../wire/compression/vj-decompressor.js';
 import { VjProtocol } from '../../../wire/compression/vj-header.js';
-import { checksum, encodeIpv4, parseIpv4 } from '../../../wire/ip/ipv4.js';
+import { checksum, encodeIpv4 } from '../../../wire/ip/ipv4.js';
+import { parsePacket } from '../../../wire/ip/packet.js';
 import { Protocol } from '../../../wire/ppp/frame.js';
 import { seeded } from '../../support/random.js';
 import { captured } from './captured.js';
@@ -11,7 +12,7 @@ import { captured } from './captured.js';
 const { compressed, uncompressed } = VjProtocol;
 
 function tcpChecksum(packet) {
-  const { payload } = parseIpv4(packet);
+  const payload = packet.subarray(parsePacket(packet).transportAt);
   return checksum(concat(packet.subarray(12, 20), Uint8Array.of(0, 6, payload.length >> 8, payload.length), payload));
 }
 
@@ -125,7 +126,7 @@ describe('VJ', () => {
       expect(carry(garbage)).toBe(garbage);
       expect(equalBytes(carry(segment({})), segment({}))).toBe(true);
       const packet = decompressor.expand(random.pick([compressed, uncompressed]), garbage);
-      expect(!packet || parseIpv4(packet)).toBeTruthy();
+      expect(!packet || parsePacket(packet)).toBeTruthy();
     }
   });
 });

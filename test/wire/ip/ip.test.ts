@@ -1,8 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { concat, setU16be } from '../../../wire/bytes.js';
 import { formatAddress, parseAddress } from '../../../wire/ip/address.js';
+import { join, split } from '../../../wire/ip/fragments.js';
 import { echoReply, echoRequest, parseEcho } from '../../../wire/ip/icmp.js';
-import { checksum, encodeIpv4, parseIpv4 } from '../../../wire/ip/ipv4.js';
+import { checksum, encodeIpv4 } from '../../../wire/ip/ipv4.js';
+import { parsePacket } from '../../../wire/ip/packet.js';
 
 const echo = { source: 0xc0000201, destination: 0xc0000202, id: 0xbeef, sequence: 7, data: Uint8Array.of(1, 2, 3) };
 const request = echoRequest(echo);
@@ -39,19 +41,33 @@ describe('IPv4', () => {
 
   it('skips options and padding', () => {
     const packet = encodeIpv4({ source: 1, destination: 2, protocol: 17, payload: Uint8Array.of(1, 1, 1, 0, 9) });
-    const parsed = parseIpv4(concat(altered(packet, 0, 0x46), new Uint8Array(3)));
-    expect(parsed).toEqual({ source: 1, destination: 2, protocol: 17, payload: Uint8Array.of(9), isFragment: false });
+    const parsed = parsePacket(concat(altered(packet, 0, 0x46), new Uint8Array(3)));
+    expect(parsed).toMatchObject({ source: 1, destination: 2, protocol: 17, fragment: undefined });
+    expect(parsed.bytes.subarray(parsed.transportAt)).toEqual(Uint8Array.of(9));
+  });
+
+  it('repeats in later fragments only the options that are marked as copied (RFC 791, 3.2)', () => {
+    const recordRoute = [7, 7, 4, 0, 0, 0, 0];
+    const routerAlert = [0x94, 4, 0, 0];
+    const payload = concat(Uint8Array.of(...recordRoute, 1, ...routerAlert), new Uint8Array(16).fill(9));
+    const packet = altered(encodeIpv4({ source: 1, destination: 2, protocol: 17, id: 5, payload }), 0, 0x48);
+    const pieces = split(parsePacket(packet), 40);
+    expect(pieces.map((piece) => [...piece.subarray(20, 32)])).toEqual([
+      [...recordRoute, 1, ...routerAlert],
+      [...Array(8).fill(1), ...routerAlert],
+    ]);
+    expect(join(pieces.map(parsePacket)).bytes).toEqual(packet);
   });
 
   it.each([
-    ['another version', altered(request, 0, 0x65)],
+    ['another version', altered(request, 0, 0x55)],
     ['a short header', altered(request, 0, 0x44)],
     ['a length inside the header', altered(request, 3, 19)],
     ['a bad checksum', request.with(8, 1)],
     ['a truncated packet', request.subarray(0, -1)],
     ['nothing', new Uint8Array(0)],
   ])('refuses %s', (_, packet) => {
-    expect(parseIpv4(packet)).toBeUndefined();
+    expect(parsePacket(packet)).toBeUndefined();
   });
 
   it('refuses to encode more than the length field can count', () => {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { Code, decodeReply, encodeAccessRequest, Type } from '../../../wire/radius/packet.js';
+import { Code, decodeReply, encodeAccessRequest, encodeSigned, Type } from '../../../wire/radius/packet.js';
+import { decodeAccessRequest, encodeVerdict } from '../../../wire/radius/server.js';
 import { answer } from '../../support/radius.js';
 import { seeded } from '../../support/random.js';
 
@@ -20,6 +21,19 @@ test('a request begins with its Message-Authenticator, and hides the password as
   );
 });
 
+test.each([0, 10, 16, 40, 128])('a server reads a password of %d octets, and its verdict is authentic', (length) => {
+  const password = new Uint8Array(length).fill(0x61);
+  const sent = encodeAccessRequest(7, AUTHENTICATOR, [[Type.userPassword, password]], SECRET);
+  const read = decodeAccessRequest(sent, SECRET);
+  expect(read.password).toEqual(password);
+  expect(encodeVerdict(read, true, SECRET)).toEqual(new Uint8Array(answer(sent, Code.accessAccept, SECRET)));
+});
+
+test('a server drops a request whose password is not whole blocks', () => {
+  const sent = encodeSigned(Code.accessRequest, 0, AUTHENTICATOR, [[Type.userPassword, 'short']], SECRET);
+  expect(decodeAccessRequest(sent, SECRET)).toEqual(new Error('its User-Password is not whole blocks'));
+});
+
 test('a reply is read without its padding', () => {
   const padded = Buffer.concat([accept({ attributes: [Type.class, 3, 7] }), Buffer.alloc(5)]);
   expect(decodeReply(padded, request, SECRET)).toEqual({
@@ -31,7 +45,7 @@ test('a reply is read without its padding', () => {
 test.each([
   ['it has no Message-Authenticator', accept({ macSecret: null })],
   ['it has no Message-Authenticator', accept({ macSecret: null, attributes: [Type.messageAuthenticator, 3, 0] })],
-  ['its Message-Authenticator is wrong', accept({ macSecret: 'other' })],
+  ['its Message-Authenticator is wrong; the secrets may differ', accept({ macSecret: 'other' })],
   ['its authenticator is wrong; the secrets may differ', answer(request, Code.accessAccept, 'other')],
   ['it answers another request', answer(request, Code.accountingResponse, SECRET)],
   ['an attribute is malformed', accept({ attributes: [Type.class, 0] })],

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { bearerIn, Negotiation } from '../../../wire/sip/negotiation.js';
-import { decodeKey, decodeRtp, encodeRtp } from '../../../wire/sip/rtp.js';
+import { decodeKeys, decodeRtp, encodeRtp } from '../../../wire/sip/rtp.js';
 import { decodeSdp } from '../../../wire/sip/sdp.js';
 
 const bytes = (hex) => Uint8Array.from(Buffer.from(hex.replaceAll(' ', ''), 'hex'));
@@ -29,12 +29,11 @@ test('contributing sources, an extension and padding are skipped, and must fit',
   expect(decodeRtp(packet.with(0, 0x40))).toBeUndefined();
 });
 
-test('only the first 16 events are keys', () => {
-  expect(['0a0a00a0', '0f8a00a0', '100a00a0', '01'].map((hex) => decodeKey(bytes(hex)))).toEqual([
-    '*',
-    'D',
-    undefined,
-    undefined,
+test('only the first 16 events are keys, and only with a duration', () => {
+  const payload = bytes('0a0a00a0 100a00a0 010a0000 0f8a00a0 01');
+  expect(decodeKeys({ timestamp: 1000, payload })).toEqual([
+    { key: '*', start: 1000 },
+    { key: 'D', start: 1320 },
   ]);
 });
 

@@ -2,9 +2,9 @@
 import { onTestFinished } from 'vitest';
 import { seeded } from '../../../support/random.js';
 
-/** What the mocked package lists. */
+/** What is plugged in. */
 export const bus = new Set<EmulatedUsbDevice>();
-/** For `vi.mock('usb', ...)`. */
+/** Stands in for the package. */
 export const usbPackage = { usb: { getDevices: async () => [...bus] } };
 
 const nextTurn = () => new Promise(setImmediate);

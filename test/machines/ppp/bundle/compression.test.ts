@@ -33,7 +33,7 @@ const DEFLATE = '1a047800';
 const IPV6_PACKET = `60${'00'.repeat(39)}`;
 
 const plain = (settings = ALL) => ({ crypt: undefined, peer: settings });
-const answerer = (settings = ALL) => new End({ users: [peer('guest', settings)] });
+const answerer = (settings = ALL, mru = 1500) => new End({ mru, users: [peer('guest', settings)] });
 
 /** The nth segment of a TCP stream. */
 function segment(nth, data = Buffer.alloc(500, `line ${nth} `)) {
@@ -146,7 +146,22 @@ describe('options', () => {
 
   it('does not share its interface identifier', async () => {
     const end = await answerer().openLcp();
-    expect(await end.feed(IPV6CP, REQUEST, end.last(IPV6CP).data)).toMatchObject([{ code: NAK }]);
+    const [nak] = await end.feed(IPV6CP, REQUEST, end.last(IPV6CP).data);
+    expect(nak.code).toBe(NAK);
+    // RFC 5072 section 4.1: nor does it take the one that it has suggested to the peer.
+    const [request] = await end.reply(IPV6CP, NAK, nak.data);
+    expect(request.data).toMatch(new RegExp(`^(?!${nak.data})010a`));
+  });
+
+  it('prompts once for an interface identifier', async () => {
+    const end = await answerer().openLcp();
+    expect(await end.feed(IPV6CP, REQUEST)).toMatchObject([{ code: NAK, data: expect.stringMatching(/^010a/) }]);
+    expect(await end.feed(IPV6CP, REQUEST)).toMatchObject([{ code: ACK }]);
+  });
+
+  it('drops VJ if the peer suggests a method with a longer option', async () => {
+    const end = await answerer().openLcp();
+    expect(await end.reply(IPCP, NAK, '020800610000000f')).toMatchObject([{ data: '03060a0100fe' }]);
   });
 
   it('takes fewer VJ slots, but drops VJ rather than have slots left out', async () => {
@@ -209,14 +224,17 @@ describe('packets', () => {
     expect(end.all(IPV6CP)).toEqual([]);
   });
 
-  it('never expand beyond the MRU, and earn one Reset-Request a second', async () => {
-    const end = await answerer().bringUp();
-    await end.negotiate(CCP, DEFLATE);
-    const compressor = new DeflateCompressor(15);
-    for (const length of [1500, 1501, 100, 100]) {
-      await end.feedFrame(COMPRESSED + text(compressor.compress(0x21, Buffer.alloc(length, 0x45))));
-    }
-    expect(end.packets.map(({ length }) => length / 2)).toEqual([1500]);
-    expect(end.all(CCP, RESET_REQUEST)).toHaveLength(1);
-  });
+  it.each([1500, 576])(
+    'never expand beyond the MRU or 1500 (MRU %i), and earn one Reset-Request a second',
+    async (mru) => {
+      const end = await answerer(ALL, mru).bringUp();
+      await end.negotiate(CCP, DEFLATE);
+      const compressor = new DeflateCompressor(15);
+      for (const length of [1500, 1501, 100, 100]) {
+        await end.feedFrame(COMPRESSED + text(compressor.compress(0x21, Buffer.alloc(length, 0x45))));
+      }
+      expect(end.packets.map(({ length }) => length / 2)).toEqual([1500]);
+      expect(end.all(CCP, RESET_REQUEST)).toHaveLength(1);
+    },
+  );
 });

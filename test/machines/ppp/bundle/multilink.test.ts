@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import {
   ACK,
   bytes,
+  ECP,
   End,
   IPCP,
   LCP,
@@ -11,6 +12,7 @@ import {
   protocolOf,
   REJECT,
   REQUEST,
+  TERMINATE,
   text,
 } from '../bench.js';
 import { connect, connected, endsOf, FULL, STRANGER } from '../secure/sites.js';
@@ -33,7 +35,11 @@ async function addLine(first, site) {
 
 async function twoLines(site = PLAIN) {
   const first = await connected(site, site);
-  return [first, await addLine(first, site)];
+  const second = await addLine(first, site);
+  // The first packet with a header takes the old line.
+  await carry(first, [packet(0, 20)]);
+  first.caller.frames.length = 0;
+  return [first, second];
 }
 
 /** Resolves to what arrives. */
@@ -84,6 +90,18 @@ describe('a bundle', () => {
     expect(Math.max(...pair.caller.frames.map(({ length }) => length))).toBeLessThanOrEqual(600);
   });
 
+  it('lets no fragment on a new line overtake the packets without a header (RFC 1990 section 6)', async () => {
+    const a = await connected(PLAIN, PLAIN);
+    // The old line's queue takes longer to drain than a missing fragment is waited for.
+    const delays = [4000, 5500, 4000];
+    a.meddle = (frame) => [{ frame, delay: delays.shift() }];
+    const sent = [0, 1, 2, 3].map((nth) => packet(nth, 100));
+    await carry(a, sent.slice(0, 2), 0);
+    await addLine(a, PLAIN);
+    a.caller.queued = 5000;
+    expect(await carry(a, sent.slice(2), 4000)).toEqual(sent);
+  });
+
   it('passes over a line whose queue is long', async () => {
     const [a, b] = await twoLines();
     a.caller.queued = 5000;
@@ -114,9 +132,9 @@ describe('a bundle', () => {
     b.answerer.host.join = () => new Promise((resolve) => (place = resolve));
     await a.clock.run(1000);
     a.caller.queued = 1e6;
-    expect(await carry(a, packets(70))).toEqual([]);
+    expect(await carry(a, packets(70))).toEqual(packets(1));
     place(a.answerer.bundle);
-    expect(await carry(a, [])).toEqual(packets(64));
+    expect(await carry(a, [])).toEqual(packets(65).slice(1));
   });
 
   it('goes on while one of its links renegotiates LCP', async () => {
@@ -155,6 +173,36 @@ describe('a link is refused', () => {
   });
 });
 
+describe('in Step 1 mode, a caller with the password but without the keys', () => {
+  async function withStranger(multilink) {
+    const site = { crypt: 'step1', peer: { multilink, inbound: 'chap', encryption: 128, subject: undefined } };
+    const a = await connected(site, site);
+    const b = connect({ ...site, own: STRANGER, clock: a.clock }, { ...site, joins: a.answerer }, (frame, from) =>
+      // Its own bundle would ask for new keys.
+      from === 'caller' && protocolOf(frame) === ECP ? [] : [frame],
+    );
+    await a.clock.run(2900);
+    for (const each of packets(20)) a.answerer.sendPacket(bytes(each));
+    await a.clock.run(5000);
+    return [a, b];
+  }
+
+  it('can join a bundle, lose its packets and end it, but reads nothing', async () => {
+    const [a, b] = await withStranger(true);
+    expect([b.answerer.ends, b.caller.packets]).toEqual([[], []]);
+    expect(b.answerer.frames.filter((frame) => protocolOf(frame) === MULTILINK).length).toBeGreaterThan(0);
+    expect(a.caller.packets.length).toBeLessThan(20);
+    await b.answerer.feed(ECP, TERMINATE);
+    await a.clock.run(20_000);
+    expect(a.answerer.ends).toMatchObject([{ cause: 'peer-request' }]);
+  });
+
+  it('is refused if the peer may have only one link', async () => {
+    const [a, b] = await withStranger(false);
+    expect([b.answerer.ends.length, a.answerer.ends, a.caller.packets]).toEqual([1, [], packets(20)]);
+  });
+});
+
 describe('the multilink options', () => {
   const answerer = (multilink) => new End({ users: [peer('guest', { multilink })] });
 
@@ -180,6 +228,19 @@ describe('the multilink options', () => {
   it('count for nothing if only we state an MRRU', async () => {
     const end = await answerer(true).bringUp();
     expect(await end.feedFrame(`${MULTILINK}c0002145`)).toMatchObject([{ code: PROTOCOL_REJECT }]);
+  });
+
+  it('leave room for 1500 octets, however small our MRRU (RFC 1990 section 5.1.1)', async () => {
+    const end = await new End({ mru: 576, users: [peer('guest', { multilink: true })] }).bringUp(MRRU);
+    await end.feedFrame(`${MULTILINK}c000 0021${packet(0, 1501)}`);
+    await end.feedFrame(`${MULTILINK}c001 0021${packet(1, 1500)}`);
+    expect(end.packets).toEqual([packet(1, 1500)]);
+  });
+
+  it('let an Echo-Request come in a fragment, and its reply go in one', async () => {
+    const end = await answerer(true).bringUp(MRRU);
+    await end.feedFrame(`${MULTILINK}c000 ${LCP}0907000a 12345678beef`);
+    expect(text(end.frames.at(-1))).toBe(`ff03${MULTILINK}c0000000${LCP}0a07000a00000000beef`);
   });
 
   it('let control packets come in fragments, and survive a Protocol-Reject', async () => {

@@ -346,11 +346,12 @@ describe('secrets', () => {
 describe.each(['close', 'lineLost'])('%s() at any moment', (method) => {
   it.each([0, 1])('leaves nothing of end %i', async (role) => {
     const site = { peer: FULL, provider: { delay: 15 } };
-    for (let moment = 0; moment <= 500; moment += 10) {
+    // Both ends take the same steps at the same time, so they share the moments.
+    for (let moment = 10 * role; moment <= 510; moment += 20) {
       const pair = connect(site, site);
       pair.clock.setTimeout(() => pair.ends.forEach((end) => end.bundle?.rekey()), 420);
       await pair.clock.run(moment);
-      if (moment === 500) expect(pair.ends[role].events).toContain('key-changed outgoing');
+      if (moment >= 500) expect(pair.ends[role].events).toContain('key-changed outgoing');
       pair.ends[role].link[method]();
       await pair.clock.run(100);
       pair.ends[1 - role].link.lineLost();

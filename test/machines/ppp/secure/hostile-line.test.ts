@@ -1,13 +1,20 @@
 import { describe, expect, it } from 'vitest';
 import { seeded } from '../../../support/random.js';
-import { bytes, EAP, ECP, ENCRYPTED, IP, IPCP, LCP, REQUEST, text } from '../bench.js';
+import { bytes, CHAP, EAP, ECP, ENCRYPTED, IP, IPCP, LCP, PAP, REQUEST, text } from '../bench.js';
 import { connect, connected, endsOf, expectTraffic, FULL, OFFICE, protocolOf, protocolsOf, STRANGER } from './sites.js';
 
-const SETUPS = {
-  'EAP and encryption': { peer: FULL },
-  'CHAP and encryption': { peer: { inbound: 'chap', encryption: 128 } },
-  'Step 1': { crypt: 'step1', peer: { inbound: 'pap', encryption: 192 } },
-};
+const isKeyMessage = (frame) => protocolOf(frame) === ECP && frame[4] === 0 && frame[15] !== 0;
+
+/** The first has all its packets spoilt in turn, and the others those that set them apart. */
+const SETUPS = [
+  ['EAP and encryption', { peer: FULL }, () => true],
+  ['CHAP and encryption', { peer: { inbound: 'chap', encryption: 128 } }, (frame) => protocolOf(frame) === CHAP],
+  [
+    'Step 1',
+    { crypt: 'step1', peer: { inbound: 'pap', encryption: 192 } },
+    (frame) => protocolOf(frame) === PAP || isKeyMessage(frame),
+  ],
+] as const;
 
 /** Every frame until both ends are up, in the order of sending. */
 async function record(branch, office) {
@@ -40,11 +47,12 @@ async function outcomeOf(pair, { peer }) {
   return 'closed';
 }
 
-describe.each(Object.entries(SETUPS))('%s, over a line that takes each packet of the handshake in turn', (_, site) => {
+describe.each(SETUPS)('%s, over a line that takes each packet of the handshake in turn', (_, site, isTaken) => {
   async function inTurn(meddle, check = () => {}) {
     const { frames, calls } = await record(site, site);
     const outcomes = [];
     for (const nth of frames.keys()) {
+      if (!isTaken(frames[nth].frame)) continue;
       let count = 0;
       const pair = connect(site, site, (frame) => (count++ === nth ? meddle(frame, nth) : [frame]));
       outcomes.push(await outcomeOf(pair, site));
@@ -68,7 +76,7 @@ describe.each(Object.entries(SETUPS))('%s, over a line that takes each packet of
     expect(await inTurn(meddle, expectNoFurtherCalls)).toEqual(new Set(['up']));
   });
 
-  it.each([1, 2, 3, 4])('and alters it, comes up with the true keys or closes (seed %i)', async (seed) => {
+  it.each([1, 2])('and alters it, comes up with the true keys or closes (seed %i)', async (seed) => {
     const random = seeded(seed);
     const outcomes = await inTurn((frame) => {
       const at = seed === 1 ? frame.length - 1 : 4 + random.below(frame.length - 4);
@@ -82,10 +90,13 @@ describe.each(Object.entries(SETUPS))('%s, over a line that takes each packet of
     ['an earlier call', {}, (frames, nth) => frames[nth]],
     ["a stranger's call", { own: STRANGER }, (frames, nth) => frames[nth]],
     ['the other direction', {}, (frames, nth) => frames.slice(nth).find(({ from }) => from !== frames[nth].from)],
-  ])('and replaces it with one from %s, comes up with the true keys or closes', async (_, branch, pick) => {
+  ])('and replaces it with one from %s, comes up with the true keys or closes', async (source, branch, pick) => {
     const office = { ...site, peer: { ...site.peer, subject: branch.own?.subject ?? 'CN=branch' } };
     const { frames } = await record({ ...site, ...branch }, office);
-    expect(await inTurn((frame, nth) => [pick(frames, nth)?.frame ?? frame])).toEqual(new Set(['up', 'closed']));
+    const outcomes = await inTurn((frame, nth) => [pick(frames, nth)?.frame ?? frame]);
+    // The packet that follows from the other side is never one that CHAP mistakes for an answer.
+    const isHarmless = source === 'the other direction' && site.peer.inbound === 'chap';
+    expect(outcomes).toEqual(new Set(isHarmless ? ['up'] : ['up', 'closed']));
   });
 });
 

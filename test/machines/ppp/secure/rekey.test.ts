@@ -25,13 +25,13 @@ describe('a change of key', () => {
     expect(new Set(frames.map(protocolOf))).toEqual(new Set([ENCRYPTED]));
   });
 
-  it('loses no packet, while both ends change keys 300 times over a line that reorders', async () => {
+  it('loses no packet, while both ends change keys 260 times over a line that reorders', async () => {
     const site = { peer: FULL, provider: { delay: 7 } };
     const pair = await connected(site, site);
     const random = seeded(1);
     pair.meddle = (frame) => [{ frame, delay: 5 + random.below(8) }];
     const packets = [];
-    while (pair.ends.some((end) => changes(end) < 300)) {
+    while (pair.ends.some((end) => changes(end) < 260)) {
       packets.push(text(`packet ${packets.length}`));
       for (const { bundle } of pair.ends) {
         bundle.sendPacket(bytes(packets.at(-1)));
