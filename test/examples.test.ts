@@ -9,15 +9,14 @@ import { readConfigFile } from '../api/index.js';
 import { takeMessage } from '../examples/answering-machine.js';
 import { decodeSample } from '../wire/audio/alaw.js';
 import { conformance } from './hw/conformance.js';
-import { built, ROOT } from './support/built.js';
+import { built, projectText, ROOT } from './support/built.js';
 import { launch } from './support/cli.js';
 import { startRuntime } from './support/runtime.js';
 import { freePort, scratchFolder } from './support/scratch.js';
 import { twoSites } from './support/secure.js';
 
 const path = (name) => join(ROOT, name);
-const read = (name) => readFileSync(path(name), 'utf8');
-const codeOf = (page) => Array.from(read(page).matchAll(/```ts\n(.*?)```/gs), ([, code]) => code).join('');
+const codeOf = (page) => Array.from(projectText(page).matchAll(/```ts\n(.*?)```/gs), ([, code]) => code).join('');
 
 /** Runs it on the built package, which `npm test` makes first. It must end by itself. */
 const run = (code) => promisify(execFile)(process.execPath, ['--input-type=module', '-e', code], { cwd: ROOT });
@@ -25,7 +24,7 @@ const run = (code) => promisify(execFile)(process.execPath, ['--input-type=modul
 test("the README's code has ten lines, is the echo example, and runs", async () => {
   const code = codeOf('README.md');
   expect(code.trimEnd().split('\n')).toHaveLength(10);
-  expect(read('examples/echo.ts').replace(/^\/\/.*\n/, '')).toBe(code);
+  expect(projectText('examples/echo.ts').replace(/^\/\/.*\n/, '')).toBe(code);
   expect(await run(code)).toEqual({ stdout: 'Hello, ISDN\n', stderr: '' });
 });
 
@@ -37,14 +36,14 @@ test.each(['docs/library.md', 'docs/capi.md'])('the code of %s prints what the p
 test.each(readdirSync(path('examples')).filter((name) => name.endsWith('.ts')))(
   'examples/%s is short, and is used here',
   (name) => {
-    expect(read(`examples/${name}`).split('\n').length).toBeLessThan(80);
-    expect(read('test/examples.test.ts')).toContain(`'examples/${name}'`);
+    expect(projectText(`examples/${name}`).split('\n').length).toBeLessThan(80);
+    expect(projectText('test/examples.test.ts')).toContain(`'examples/${name}'`);
   },
 );
 
 test('the example configuration connects its target', async () => {
   const file = join(scratchFolder(), 'capitan.yaml');
-  writeFileSync(file, read('examples/capitan.yaml').replace(':7000', `:${await freePort()}`));
+  writeFileSync(file, projectText('examples/capitan.yaml').replace(':7000', `:${await freePort()}`));
   const runtime = await startRuntime({ workers: 0, config: await readConfigFile(file) });
   expect(await runtime.router.dial('office')).toMatchObject({ localAddress: '192.0.2.10' });
 });

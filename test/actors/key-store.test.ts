@@ -1,21 +1,17 @@
 // The built-in crypt provider while its files change and fail.
-import { randomUUID } from 'node:crypto';
 import { copyFileSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { LOOK_INTERVAL } from '../../actors/providers/built-in.js';
-import { fixtureModule } from '../support/built.js';
+import { eventually } from '../config/support.js';
 import { makePki, siteKeys } from '../support/pki.js';
-import { startRuntime } from '../support/runtime.js';
+import { holdIntervals, plantSaboteur, startRuntime } from '../support/runtime.js';
 import { certified, twoSites } from '../support/secure.js';
-
-const soon = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
 
 /** Gives a function that lets the key stores look at their folders until the runtime has logged so many records. */
 function simulateLooks() {
-  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
-  onTestFinished(() => void vi.useRealTimers());
+  holdIntervals();
   return (runtime, message, count) =>
-    soon(() => {
+    eventually(() => {
       vi.advanceTimersByTime(LOOK_INTERVAL);
       expect(runtime.logged(message)).toHaveLength(count);
     });
@@ -26,7 +22,7 @@ async function connected() {
   const [ours, theirs] = [await pki.site('branch'), await pki.site('office')];
   const { branch, office } = await twoSites({ branch: certified(ours, theirs), office: certified(theirs, ours) });
   await branch.router.dial('office');
-  await soon(() => expect(office.router.connections()).toMatchObject([{ state: 'up' }]));
+  await eventually(() => expect(office.router.connections()).toMatchObject([{ state: 'up' }]));
   return { pki, ours, theirs, branch, office, lookUntil };
 }
 
@@ -34,7 +30,7 @@ async function expectNewKey({ router }) {
   const steps = [];
   router.on('progress', (_, { step }) => steps.push(step));
   router.rekey();
-  await soon(() => expect(steps).toContain('key-changed'));
+  await eventually(() => expect(steps).toContain('key-changed'));
 }
 
 test('a renewed folder is taken up without a restart', async () => {
@@ -86,15 +82,13 @@ test('a key store that is configured while it is damaged, or while another provi
 test('a worker that restarts while the files are gone keeps its key store, to wait for them', async () => {
   const site = await (await makePki()).site('a');
   const runtime = await startRuntime({ workers: 1, config: { product: { keyStore: site.folder } } });
-  const channel = new BroadcastChannel(randomUUID());
-  onTestFinished(() => channel.close());
-  await runtime.capi.spawn(fixtureModule('saboteur'), { data: channel.name });
+  const sabotage = await plantSaboteur(runtime);
   renameSync(site.folder, `${site.folder}-away`);
   const since = (message) => {
     const messages = runtime.logs.map((record) => record.message);
     return messages.includes(message) ? messages.slice(messages.indexOf(message)) : [];
   };
-  channel.postMessage('exits');
-  await soon(() => expect(since('worker restarted')).toContain('key store not opened'));
+  sabotage('exits');
+  await eventually(() => expect(since('worker restarted')).toContain('key store not opened'));
   expect(runtime.logged('program failed')).toEqual([]);
 });

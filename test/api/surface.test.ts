@@ -1,21 +1,19 @@
 // It reads the built package, which `npm test` makes first.
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { ENTRY_POINTS, readSurface } from '../../scripts/api-report.js';
-import { ROOT } from '../support/built.js';
-
-const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+import { projectText } from '../support/built.js';
 
 let surface;
 beforeAll(() => void (surface = readSurface()));
 
 test('docs/api.md is current (npm run generate)', () => {
-  expect(read('docs/api.md')).toBe(surface.page);
+  expect(projectText('docs/api.md')).toBe(surface.page);
 });
 
 test('it covers every module that package.json exports', () => {
-  const modules = Object.entries(JSON.parse(read('package.json')).exports).filter(([, file]) => file.endsWith('.js'));
+  const modules = Object.entries(JSON.parse(projectText('package.json')).exports).filter(([, file]) =>
+    file.endsWith('.js'),
+  );
   expect(modules.map(([path]) => path.replace('.', 'capitan'))).toEqual(ENTRY_POINTS);
 });
 

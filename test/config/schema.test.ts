@@ -6,6 +6,7 @@ import { applyPatch, readPatch, resolveController } from '../../config/schema/ob
 import { parseRoute } from '../../config/schema/values.js';
 import { OBJECT_TYPES, schema } from '../../config/schema.js';
 import { documents } from '../../scripts/schema-documents.js';
+import { projectText } from '../support/built.js';
 import { sample } from './support.js';
 
 describe('values', () => {
@@ -162,12 +163,10 @@ describe('the samples of format 1', () => {
 });
 
 describe('generated documents (npm run generate)', () => {
-  const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
-
   it('are current', () => {
     const unpadded = (page) => page.replace(/([ -])\1+/g, '$1');
-    expect(unpadded(read('docs/schema.md'))).toBe(unpadded(documents['docs/schema.md']));
-    expect(JSON.parse(read('config.schema.json'))).toEqual(JSON.parse(documents['config.schema.json']));
-    expect(read('api/nw/schema-constants.ts')).toBe(documents['api/nw/schema-constants.ts']);
+    expect(unpadded(projectText('docs/schema.md'))).toBe(unpadded(documents['docs/schema.md']));
+    expect(JSON.parse(projectText('config.schema.json'))).toEqual(JSON.parse(documents['config.schema.json']));
+    expect(projectText('api/nw/schema-constants.ts')).toBe(documents['api/nw/schema-constants.ts']);
   });
 });

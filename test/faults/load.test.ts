@@ -1,15 +1,14 @@
 // Faults on real threads, while other calls keep their windows full.
 
-import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { answer, encodeMessage } from '../../api/index.js';
 import { B_PROTOCOLS } from '../../wire/capi/b-protocol.js';
 import { RCAPI_CLIENT } from '../../wire/remote-capi/rcapi.js';
 import { openClient } from '../api/remote-capi/bench.js';
 import { ALL_CALLS, application } from '../support/application.js';
 import { fixtureModule } from '../support/built.js';
-import { leftovers, startRuntime } from '../support/runtime.js';
+import { leftovers, plantSaboteur, startRuntime } from '../support/runtime.js';
 import { freePort } from '../support/scratch.js';
 
 vi.setConfig({ testTimeout: 240_000 });
@@ -65,14 +64,12 @@ test.each([
   ['leaks', /memory limit/],
 ])('a worker that %s under load costs its own calls alone', async (way, why) => {
   const { runtime, echoOn, dial, goOn, finish } = await underLoad();
-  const channel = new BroadcastChannel(randomUUID());
-  onTestFinished(() => channel.close());
-  await runtime.capi.spawn(fixtureModule('saboteur'), { worker: 2, data: channel.name });
+  const sabotage = await plantSaboteur(runtime, 2);
   await echoOn(2);
   const victims = [await dial('2', 'x75'), await dial('2')];
   await goOn(32, victims);
 
-  channel.postMessage(way);
+  sabotage(way);
   for (const { call } of victims) expect(await call.ended).toMatchObject({ reason: 0x349b });
 
   const next = await soon(() => dial('2'));

@@ -2,15 +2,15 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { AsyncDeframer, frameAsync } from '../../wire/hdlc.js';
+import { eventually } from '../config/support.js';
 import { seeded } from '../support/random.js';
 import { leftovers, startRuntime } from '../support/runtime.js';
 import { freePort, scratchFolder } from '../support/scratch.js';
 
 const start = (card) =>
   startRuntime({ workers: 0, config: { controllers: [{ number: 1, driver: 'stream', ...card }] } });
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 const socketPath = () => join(scratchFolder(), 'line');
 const framesIn = (chunks) =>
   new AsyncDeframer(4096).push(Buffer.concat(chunks)).map((frame) => Buffer.from(frame).toString());

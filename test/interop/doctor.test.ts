@@ -1,7 +1,7 @@
 import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { doctor, lacks, save } from '../api/cli/support.js';
+import { bySubject, doctor, lacks, save } from '../api/cli/support.js';
 import { redisServer } from '../config/support.js';
 import { createNamespace, describeWithNamespaces } from '../peers/namespace.js';
 import { REDIS } from '../peers/redis.js';
@@ -36,7 +36,7 @@ describeWithNamespaces('doctor in a network namespace', () => {
     const [command, ...rest] = [...prefix, process.execPath, built('api/cli/main.ts'), ...words];
     const { output } = await namespace.start(command, rest).exited;
     const { findings } = JSON.parse(/^{.*^}/ms.exec(output)[0]);
-    return Object.fromEntries(findings.map(({ subject, ...finding }) => [subject, finding]));
+    return bySubject(findings);
   }
 
   test('passes TUN and PPPoE, and makes no interface', async () => {

@@ -3,10 +3,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { ethernetOn } from '../../hw/pppoe/ethernet.js';
 import { conformance } from '../hw/conformance.js';
 import { CABLE, describeWithEthernet, privateNetwork } from '../peers/pppoe.js';
-import { fixtureModule } from '../support/built.js';
-import { startRuntime } from '../support/runtime.js';
+import { plantSaboteur, startRuntime } from '../support/runtime.js';
 
-const SABOTEUR = fixtureModule('saboteur');
 const EVENTUALLY = { timeout: 30_000 };
 const card = (ethernetInterface) => ({ number: 17, ethernetInterface, pppoeOwnName: ethernetInterface });
 const runtimeOn = (name, options = {}) =>
@@ -92,10 +90,8 @@ describeWithEthernet('on a virtual cable', () => {
   test('a worker that exits leaves no socket behind', async () => {
     privateNetwork()(...CABLE);
     const runtime = await runtimeOn('near', { workers: 1 });
-    const channel = new BroadcastChannel('pppoe');
-    onTestFinished(() => channel.close());
-    await runtime.capi.spawn(SABOTEUR, { worker: 1, data: channel.name });
-    channel.postMessage('exits');
+    const sabotage = await plantSaboteur(runtime, 1);
+    sabotage('exits');
     await expect.poll(() => runtime.logged('worker restarted'), EVENTUALLY).toHaveLength(1);
     await expect.poll(() => runtime.capi.controllers(), EVENTUALLY).toEqual([17]);
     expect(packetSockets()).toBe(1);

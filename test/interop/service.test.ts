@@ -1,14 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { describeWithPeer } from '../peers/require.js';
 import { runUnderSystemd, SYSTEMD } from '../peers/systemd.js';
-import { ROOT } from '../support/built.js';
+import { projectText } from '../support/built.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const DROP_INS = ['tun.conf', 'ethernet.conf', 'adapters.conf'];
-const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
 describeWithPeer('systemd-analyze', { 'systemd-analyze': 'systemd' }, () => {
   test.each([
@@ -17,9 +16,9 @@ describeWithPeer('systemd-analyze', { 'systemd-analyze': 'systemd' }, () => {
   ])('accepts the unit with the drop-ins $dropIns, and rates its exposure up to $exposure', ({ dropIns, exposure }) => {
     const unit = join(scratchFolder(), 'capitan.service');
     // It looks for the program, which is not installed here.
-    writeFileSync(unit, read('deploy/capitan.service').replace('ExecStart=capitan ', 'ExecStart=true '));
+    writeFileSync(unit, projectText('deploy/capitan.service').replace('ExecStart=capitan ', 'ExecStart=true '));
     mkdirSync(`${unit}.d`);
-    for (const name of dropIns) writeFileSync(join(`${unit}.d`, name), read(`deploy/${name}`));
+    for (const name of dropIns) writeFileSync(join(`${unit}.d`, name), projectText(`deploy/${name}`));
     const analyze = (...words) => spawnSync('systemd-analyze', [...words, unit], { encoding: 'utf8' });
 
     // A misspelt setting is only a warning, and it warns of the host's units too.
@@ -36,7 +35,7 @@ describeWithPeer(
   () => {
     test('places a call with no capability, and has TUN and PPPoE once their drop-ins are there', async () => {
       const files = {
-        'etc/capitan/capitan.yaml': read('examples/capitan.yaml'),
+        'etc/capitan/capitan.yaml': projectText('examples/capitan.yaml'),
         'etc/capitan/environment': 'CAPITAN_FLAGS=--workers 1 --rcapi 2662\nCAPITAN_REDIS=\n',
         'etc/capitan/more.yaml':
           'product: { tunInterface: isdn0 }\ncontrollers: [{ number: 4, driver: pppoe, ethernetInterface: dummy0 }]',

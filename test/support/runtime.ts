@@ -1,5 +1,7 @@
-import { expect, onTestFinished } from 'vitest';
+import { randomUUID } from 'node:crypto';
+import { expect, onTestFinished, vi } from 'vitest';
 import { createRuntime } from '../../api/index.js';
+import { fixtureModule } from './built.js';
 import { SimulatedClock } from './clock.js';
 
 /** Two unpaced virtual lines, 100 and 200. With two workers, each is on its own. */
@@ -29,6 +31,20 @@ export async function simulate(config = {}, options = {}) {
   const runtime = await startRuntime({ workers: 0, clock, config: { controllers: lines(), ...config }, ...options });
   await clock.run();
   return Object.assign(runtime, { clock, run: (milliseconds = 0) => clock.run(milliseconds) });
+}
+
+/** Until the test ends, intervals such as the watchdog's advance only with `vi.advanceTimersByTime`. */
+export function holdIntervals() {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+}
+
+/** Gives a function that ruins the worker in a way that the saboteur knows, such as `exits` or `hangs`. */
+export async function plantSaboteur(runtime, worker?) {
+  const channel = new BroadcastChannel(randomUUID());
+  onTestFinished(() => channel.close());
+  await runtime.capi.spawn(fixtureModule('saboteur'), { worker, data: channel.name });
+  return (way) => channel.postMessage(way);
 }
 
 /** The actors of calls and links, and the controllers on which a B channel is busy. */

@@ -1,7 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { onTestFinished, vi } from 'vitest';
 import { start } from '../../../api/start.js';
-import { fixtureModule } from '../../support/built.js';
 import { SimulatedClock } from '../../support/clock.js';
 import { sites } from '../../support/ppp.js';
 import { lines } from '../../support/runtime.js';
@@ -55,14 +53,3 @@ export async function scrape({ system }) {
 }
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
-
-/** `way` is one that the saboteur knows, such as `exits` or `hangs`. */
-export async function sabotage(runtime, worker, way) {
-  const channel = new BroadcastChannel(randomUUID());
-  onTestFinished(() => channel.close());
-  await runtime.capi.spawn(fixtureModule('saboteur'), {
-    worker,
-    data: channel.name,
-  });
-  channel.postMessage(way);
-}

@@ -1,8 +1,8 @@
 import { createInspector } from '@statelyai/inspect';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { createMachine } from 'xstate';
-import { lines } from '../../support/runtime.js';
-import { eventually, sabotage, scrape, startSystem, watch } from './support.js';
+import { holdIntervals, lines, plantSaboteur } from '../../support/runtime.js';
+import { eventually, scrape, startSystem, watch } from './support.js';
 
 const NCCI = 'controller/1/plci/0101/ncci/00010101';
 
@@ -47,8 +47,7 @@ test("Stately's own inspector takes a call on two threads: the true tree, and no
 
 test('a worker that hangs and is replaced shows in the metrics, the history and the actors', async () => {
   // The pool's watchdog then counts seconds only when told.
-  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
-  onTestFinished(() => void vi.useRealTimers());
+  holdIntervals();
   const runtime = await twoThreads();
   const { history } = runtime.system;
   history.start();
@@ -56,7 +55,8 @@ test('a worker that hangs and is replaced shows in the metrics, the history and 
   const viewer = watch(runtime, { controller: 1 });
   while (!viewer.names().includes(NCCI)) await runtime.status();
 
-  await sabotage(runtime, 1, 'hangs');
+  const sabotage = await plantSaboteur(runtime, 1);
+  sabotage('hangs');
   let samples;
   do samples = await scrape(runtime);
   while (samples['worker_up{worker="1"}'] === 1);

@@ -1,11 +1,8 @@
-import { randomUUID } from 'node:crypto';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { parseEcho } from '../../../wire/ip/icmp.js';
-import { fixtureModule } from '../../support/built.js';
 import { endsOf, ping, sites } from '../../support/ppp.js';
-import { leftovers, startRuntime } from '../../support/runtime.js';
+import { leftovers, plantSaboteur, startRuntime } from '../../support/runtime.js';
 
-const SABOTEUR = fixtureModule('saboteur');
 const soon = (check) => vi.waitFor(check, { timeout: 40_000 });
 const sequences = (count) => Array.from({ length: count }, (_, sequence) => sequence);
 
@@ -40,10 +37,8 @@ async function spreadBundle() {
   }
 
   async function kill(worker) {
-    const channel = new BroadcastChannel(randomUUID());
-    onTestFinished(() => channel.close());
-    await runtime.capi.spawn(SABOTEUR, { worker, data: channel.name });
-    channel.postMessage('exits');
+    const sabotage = await plantSaboteur(runtime, worker);
+    sabotage('exits');
     await soon(() => expect(runtime.logged('worker died')).toHaveLength(1));
   }
   return { runtime, ends, workers, carry, kill };

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
@@ -7,10 +6,9 @@ import { AsyncDeframer, frameAsync } from '../../../wire/hdlc.js';
 import { parseEcho } from '../../../wire/ip/icmp.js';
 import { MULTILINK } from '../../../wire/multilink/fragment.js';
 import { encodeFrame, Protocol, parseFrame } from '../../../wire/ppp/frame.js';
-import { fixtureModule } from '../../support/built.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
-import { leftovers } from '../../support/runtime.js';
+import { leftovers, plantSaboteur } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { certified, twoSites } from '../../support/secure.js';
 
@@ -224,11 +222,9 @@ test('a worker that dies has its certificates forgotten', async () => {
   });
   const { provider, forgotten } = watched(await theirs.open());
   await sites.office.providers.crypt(provider);
-  const channel = new BroadcastChannel(randomUUID());
-  onTestFinished(() => channel.close());
-  await sites.office.capi.spawn(fixtureModule('saboteur'), { data: channel.name });
+  const sabotage = await plantSaboteur(sites.office);
   await sites.branch.router.dial('office');
-  channel.postMessage('exits');
+  sabotage('exits');
   await soon(() => expect(forgotten).toHaveLength(2));
 });
 

@@ -1,19 +1,14 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { dataCall } from '../../support/application.js';
-import { fixtureModule } from '../../support/built.js';
-import { leftovers, lines, startRuntime } from '../../support/runtime.js';
+import { leftovers, lines, plantSaboteur, startRuntime } from '../../support/runtime.js';
 
-const SABOTEUR = fixtureModule('saboteur');
 const soon = (check) => vi.waitFor(check, { timeout: 40_000 });
 
 async function withSaboteur(config) {
   const runtime = await startRuntime({ config });
-  const channel = new BroadcastChannel(randomUUID());
-  onTestFinished(() => channel.close());
-  await runtime.capi.spawn(SABOTEUR, { worker: 2, data: channel.name });
-  return { runtime, sabotage: (way) => channel.postMessage(way) };
+  const sabotage = await plantSaboteur(runtime, 2);
+  return { runtime, sabotage };
 }
 
 test.each(['throws', 'exits', 'rejects'])(

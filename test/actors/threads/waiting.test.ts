@@ -4,13 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { application } from '../../support/application.js';
 import { fixtureModule } from '../../support/built.js';
-import { startRuntime } from '../../support/runtime.js';
-
-/** Stops the watchdog's clock, so that the test decides how long a worker has been silent. */
-function holdWatchdog() {
-  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
-  onTestFinished(() => vi.useRealTimers());
-}
+import { holdIntervals, startRuntime } from '../../support/runtime.js';
 
 async function withSleeper(options) {
   const runtime = await startRuntime(options);
@@ -36,7 +30,7 @@ test('an idle worker handles both a message and a timer', async () => {
 });
 
 test('a worker that was slow to load is not taken for hung', async () => {
-  holdWatchdog();
+  holdIntervals();
   const starting = startRuntime({ workers: 1, config: {} });
   while (vi.getTimerCount() === 0) await new Promise(setImmediate);
   vi.advanceTimersByTime(30_000);
@@ -46,7 +40,7 @@ test('a worker that was slow to load is not taken for hung', async () => {
 });
 
 test('a change to a controller is complete only when every thread knows of it', async () => {
-  holdWatchdog();
+  holdIntervals();
   const { runtime, block } = await withSleeper({ drivers: [fixtureModule('instrumented-driver')], config: {} });
   const { capi } = runtime;
   await capi.addCard({ number: 1, worker: 1, driver: 'instrumented' });
@@ -71,7 +65,7 @@ test('a change to a controller is complete only when every thread knows of it', 
 });
 
 test('the queue towards a controller refuses quickly when it is full, for that application alone', async () => {
-  holdWatchdog();
+  holdIntervals();
   const { runtime, block } = await withSleeper({ logLevel: 'warn' });
   const [flooder, other] = [await application(runtime), await application(runtime)];
   const unblock = await block();

@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { serveLocally } from '../../../actors/local-socket.js';
-import { CONTROL, CONTROL_SOCKET } from '../../../api/control/protocol.js';
+import { expect, test } from 'vitest';
 import { startCapitan } from '../../support/cli.js';
 import { sites } from '../../support/ppp.js';
 import { lines, startRuntime } from '../../support/runtime.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { standIn } from '../nw/support.js';
 import { capitan, capitanWith, prints, refuses, save } from './support.js';
 
 test('demo shows a whole call between two workers, and captures it', async () => {
@@ -102,10 +101,7 @@ test('on a host that is cut off from Redis, hangup ends a tunnel, unless another
       return [{ peer, state: 'down' }];
     },
   };
-  const daemon = await serveLocally(stateDir, CONTROL_SOCKET, console.log, (peer) =>
-    peer.services.provide(CONTROL, control),
-  );
-  onTestFinished(() => daemon.close());
+  await standIn(stateDir, control);
   const hangUp = (...words) => capitan('hangup', ...words, '--state-dir', stateDir);
   expect(await hangUp('shop', '--host', 'other')).toEqual(refuses('Redis is away'));
   expect(await hangUp('office')).toEqual(prints('the tunnel to office has ended\n'));

@@ -1,10 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { SerialPort } from 'serialport';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { EmulatedUsbDevice } from '../../hw/adapters/emulators/usb.js';
 import { emulateUsb } from '../../hw/adapters/support.js';
-import { ROOT } from '../../support/built.js';
+import { projectText } from '../../support/built.js';
 import { capitan, doctor, save } from './support.js';
 
 emulateUsb();
@@ -13,7 +11,7 @@ beforeAll(() => {
   return () => spy.mockRestore();
 });
 
-const RULES = readFileSync(join(ROOT, 'deploy/70-capitan.rules'), 'utf8');
+const RULES = projectText('deploy/70-capitan.rules');
 
 const devices = async (...flags) => (await capitan('devices', ...flags)).stdout;
 const plug = (...ids) => ids.map((id) => new EmulatedUsbDevice(undefined, id >>> 16, id & 0xffff).plug());
@@ -54,7 +52,7 @@ test('doctor opens a USB adapter without claiming it, and names the cure for one
 
 test('the udev rules are for just those adapters that a USB driver takes', async () => {
   const idsIn = (text, pattern) => [...text.matchAll(pattern)].map(([, vendor, product]) => `${vendor}:${product}`);
-  const known = idsIn(readFileSync(join(ROOT, 'hw/adapters/usb/known.ts'), 'utf8'), /'(\w{4}):(\w{4})'/g);
+  const known = idsIn(projectText('hw/adapters/usb/known.ts'), /'(\w{4}):(\w{4})'/g);
   plug(...known.map((id) => Number.parseInt(id.replace(':', ''), 16)));
   const driven = idsIn(await devices(), /(\w{4}):(\w{4})@.* {2}(?:gigaset|acm)\b/g);
   expect(driven).toContain('0681:0009');

@@ -1,11 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { programFor } from '../../../api/cli/program.js';
-import { ROOT } from '../../support/built.js';
+import { projectText } from '../../support/built.js';
 import { capitan, prints, refuses } from './support.js';
 
-const read = (file) => readFileSync(join(ROOT, file), 'utf8');
 const names = (await programFor([])).commands.map((command) => command.name());
 const load = async (name) => (await programFor([name])).commands.find((command) => command.name() === name);
 const commands = [];
@@ -48,7 +45,7 @@ describe.each(commands)('%s', (path, command) => {
 });
 
 test('--help and the manual list every command', async () => {
-  const [{ stdout }, manual] = [await capitan('--help'), read('docs/command.md')];
+  const [{ stdout }, manual] = [await capitan('--help'), projectText('docs/command.md')];
   for (const name of names) {
     expect(stdout).toMatch(new RegExp(`^ {2}${name} +\\w+`, 'm'));
     expect(manual).toMatch(new RegExp(`^\\|[^|]*\`${name}\\b`, 'm'));
@@ -56,7 +53,7 @@ test('--help and the manual list every command', async () => {
 });
 
 test("the service's command line parses", async () => {
-  expect(await parse(/^ExecStart=capitan (.*) \$/m.exec(read('deploy/capitan.service'))[1])).toBe(true);
+  expect(await parse(/^ExecStart=capitan (.*) \$/m.exec(projectText('deploy/capitan.service'))[1])).toBe(true);
 });
 
 test("serve's help has the lines for ~/.capi20rc", async () => {
@@ -65,7 +62,7 @@ test("serve's help has the lines for ~/.capi20rc", async () => {
 });
 
 test("--version prints the package's", async () => {
-  expect(await capitan('--version')).toEqual(prints(`${JSON.parse(read('package.json')).version}\n`));
+  expect(await capitan('--version')).toEqual(prints(`${JSON.parse(projectText('package.json')).version}\n`));
 });
 
 test.each([

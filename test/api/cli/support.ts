@@ -36,13 +36,16 @@ export async function capitanWith({ env = {}, input = '', onReady = async () => 
 
 export const capitan = (...words) => capitanWith({}, ...words);
 
+export const bySubject = (findings) =>
+  Object.fromEntries(findings.map(({ subject, ...finding }) => [subject, finding]));
+
 /** Its findings, by subject. */
 export async function doctor(...flags) {
   const { status, stdout, stderr } = await capitan('doctor', '--json', ...flags);
   expect(stdout, stderr).not.toBe('');
   const { ok, findings } = JSON.parse(stdout);
   expect([status, ok]).toEqual(findings.some((finding) => finding.status === 'fail') ? [1, false] : [0, true]);
-  return Object.fromEntries(findings.map(({ subject, ...finding }) => [subject, finding]));
+  return bySubject(findings);
 }
 
 /** A configuration file, from its text or its content. */

@@ -1,9 +1,9 @@
-import { usb } from 'usb';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { usbPackage } from '../../hw/adapters/emulators/usb.js';
-import { bench } from '../../hw/adapters/support.js';
+import { expect, test } from 'vitest';
+import { bench, emulateUsb } from '../../hw/adapters/support.js';
 import { CLEARMODE, scripted } from '../../hw/sip/scripted.js';
 import { simulate } from '../../support/runtime.js';
+
+emulateUsb();
 
 test.each([
   ['a', [1, 2]],
@@ -30,8 +30,6 @@ test.each([0, 200])('with a jitterBuffer of %d ms, a gap is waited for that long
 });
 
 test("baudRate is the adapter's line coding", async () => {
-  const listing = vi.spyOn(usb, 'getDevices').mockImplementation(usbPackage.usb.getDevices);
-  onTestFinished(() => listing.mockRestore());
   const { device, plug } = await bench('acm', { baudRate: 230_400 });
   await plug();
   expect(device.controls[0]).toBe('class 20 0 0 00840300000008');

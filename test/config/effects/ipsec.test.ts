@@ -1,12 +1,12 @@
 // What strongSwan is told, in the words of swanctl.conf(5). test/interop/ipsec shows that it obeys.
 import { randomBytes } from 'node:crypto';
-import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { connectionOf, planAll, xauthIdentity } from '../../../actors/ipsec/plan.js';
 import { Vici } from '../../../actors/ipsec/vici.js';
 import { Code, encodeAccessRequest, Type } from '../../../wire/radius/packet.js';
 import { bothRoles, scriptedCharon } from '../../actors/ipsec/scripted.js';
+import { udpSocket } from '../../hw/sip/support.js';
 import { freeUdpPort } from '../../support/ipx.js';
 import { simulate } from '../../support/runtime.js';
 import { eventually, openWith } from '../support.js';
@@ -65,8 +65,7 @@ test('strongSwan is found at ipsecSocket, gets the secrets, and is answered at x
   expect(charon.secrets).toEqual(expect.arrayContaining(['the key', 'the password']));
   expect(JSON.stringify(asked.mock.calls)).toContain(`"xauth_id":"${xauthIdentity('branch')}"`);
 
-  const client = createSocket('udp4');
-  onTestFinished(() => void client.close());
+  const client = await udpSocket();
   const login = [
     [Type.userName, 'nobody'],
     [Type.userPassword, Buffer.from('wrong')],

@@ -1,7 +1,7 @@
-import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Code } from '../../../wire/radius/packet.js';
+import { udpSocket } from '../../hw/sip/support.js';
 import { ip, transportSum } from '../../support/packets.js';
 import { sites } from '../../support/ppp.js';
 import { answer, OUTCOME, pap, SESSION, startRadius } from '../../support/radius.js';
@@ -129,13 +129,12 @@ describe('RADIUS', () => {
   /** One port of a server. If it has a secret, it says yes to everything. */
   async function port(secret?) {
     const codes = [];
-    const socket = createSocket('udp4', (request, sender) => {
+    const socket = await udpSocket();
+    socket.on('message', (request, sender) => {
       codes.push(request[0]);
       if (secret) socket.send(answer(request, request[0] + 1, secret), sender.port, sender.address);
     });
-    await once(socket.bind(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void socket.close());
-    return { number: socket.address().port, codes };
+    return { number: socket.port, codes };
   }
   const server = (name, logins, more) => {
     return { name, host: '127.0.0.1', secret: 'shared', authenticationPort: logins.number, accountingPort: 0, ...more };

@@ -7,12 +7,12 @@ import { startRuntime } from '../../support/runtime.js';
 import { Exchange } from './emulators/exchange.js';
 import { M105 } from './emulators/m105.js';
 import { overAcm, overPty, TerminalAdapter } from './emulators/terminal-adapter.js';
-import { bus, usbPackage } from './emulators/usb.js';
+import { bus } from './emulators/usb.js';
 
 /** For the rest of the file, the `usb` package lists the emulated devices. */
 export function emulateUsb() {
   beforeAll(() => {
-    const spy = vi.spyOn(usb, 'getDevices').mockImplementation(usbPackage.usb.getDevices);
+    const spy = vi.spyOn(usb, 'getDevices').mockImplementation(async () => [...bus]);
     return () => spy.mockRestore();
   });
 }

@@ -4,8 +4,6 @@ import { seeded } from '../../../support/random.js';
 
 /** What is plugged in. */
 export const bus = new Set<EmulatedUsbDevice>();
-/** Stands in for the package. */
-export const usbPackage = { usb: { getDevices: async () => [...bus] } };
 
 const nextTurn = () => new Promise(setImmediate);
 export const endpoint = (endpointNumber, direction, type, packetSize) => ({

@@ -20,8 +20,8 @@ import {
   sites,
   text,
 } from '../bench.js';
+import { NONCE } from './parties.js';
 
-const NONCE = '0123456789abcdef';
 const carol = peer('carol', { inbound: 'eapMd5' });
 
 describe('EAP-MD5, as authenticator', () => {
