@@ -4,6 +4,7 @@ export type Rule = readonly [expected: string, holds: (value: unknown) => boolea
 /** One for every option, so the compiler notices when a new option has none. */
 export type Rules<Options> = { readonly [Name in keyof Options]-?: Rule };
 
+export const STRING: Rule = ['a string', (value) => typeof value === 'string'];
 export const TEXT: Rule = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];
 export const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean'];
 export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];

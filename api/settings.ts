@@ -1,6 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { LOG_LEVELS, type LogRecord, toStandardError } from '../actors/log.js';
-import { between, checkOptions, FUNCTION, OBJECT, oneOf, type Rule, type Rules, TEXT } from '../actors/options.js';
+import {
+  between,
+  checkOptions,
+  FUNCTION,
+  OBJECT,
+  oneOf,
+  type Rule,
+  type Rules,
+  STRING,
+  TEXT,
+} from '../actors/options.js';
 import { MAX_WORKERS } from '../actors/threads/pool.js';
 import { systemClock } from '../actors/time.js';
 import type { RuntimeOptions } from './runtime.js';
@@ -8,7 +18,6 @@ import { TOKEN } from './web/web.js';
 
 type Settings = Required<Pick<RuntimeOptions, 'workers' | 'clock' | 'logLevel' | 'log' | 'keys'>>;
 
-const STRING: Rule = ['a string', (value) => typeof value === 'string'];
 const ADDRESS: Rule = ['HOST:PORT, PORT or unix:PATH', (value) => ['string', 'number'].includes(typeof value)];
 const RULES: Rules<RuntimeOptions> = {
   workers: between(0, MAX_WORKERS),

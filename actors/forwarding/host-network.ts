@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import type { Descriptor } from '../../hw/host/descriptor.js';
+import { toolEnvironment } from '../../hw/host/tools.js';
 import { type Route, RouteTable } from '../../machines/forwarding/routes.js';
 import { type Stage } from '../../machines/stage.js';
 import { errorText } from '../../wire/error-text.js';
@@ -166,7 +167,7 @@ function missing(command: string, entries: ReadonlySet<string>, from: ReadonlySe
 }
 
 function ip(parameters: string[], input = ''): Promise<string> {
-  const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+  const env = toolEnvironment();
   return new Promise((resolve, reject) => {
     const child = execFile('ip', parameters, { ...IP_LIMITS, env }, (error, output, complaint) => {
       if (!error) resolve(output);

@@ -2,6 +2,7 @@
 // So NetBIOS is dropped by an nftables table of our own.
 import { execFile } from 'node:child_process';
 import { isIP } from 'node:net';
+import { toolEnvironment } from '../../hw/host/tools.js';
 import type { Clock } from '../../machines/stage.js';
 import type { Peer, Plan, Policy } from './plan.js';
 
@@ -89,7 +90,7 @@ function isIpv6(network: string): boolean {
 }
 
 function nft(script: string): Promise<void> {
-  const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+  const env = toolEnvironment();
   return new Promise((resolve, reject) => {
     const child = execFile('nft', ['-f', '-'], { env, timeout: NFT_LIMIT }, (error, _, complaint) => {
       if (!error) return resolve();

@@ -1,4 +1,4 @@
-import { OBJECT, oneOf, type Rule, type Rules, TEXT, WHOLE_NUMBER } from '../../actors/options.js';
+import { OBJECT, oneOf, type Rule, type Rules, STRING, TEXT, WHOLE_NUMBER } from '../../actors/options.js';
 import type { System } from '../../actors/system.js';
 import { isMap } from '../../config/schema/values.js';
 import { isRuleType, type ListType, OBJECT_TYPES } from '../../config/schema.js';
@@ -20,7 +20,6 @@ type Handlers = {
 const id = WHOLE_NUMBER;
 const type = oneOf(OBJECT_TYPES);
 const ruleType = oneOf(OBJECT_TYPES.filter(isRuleType));
-const search: Rule = ['a string', (value) => typeof value === 'string'];
 const host: Rule = [TEXT[0], (value) => value === undefined || TEXT[1](value)];
 
 export function responderFor({ router, tunnels, config, history, cluster }: System, monitor: Monitor): Responder {
@@ -53,7 +52,10 @@ export function responderFor({ router, tunnels, config, history, cluster }: Syst
     calls: [{}, () => history.list()],
     ladder: [{ id }, (input) => history.get(input.id) ?? forgotten(input.id)],
     types: [{}, () => OBJECT_TYPES.map((each) => ({ type: each, count: config.stored(each).length }))],
-    section: [{ type, search, chosen: id }, (input) => sectionOf(config, input.type, input.search, input.chosen)],
+    section: [
+      { type, search: STRING, chosen: id },
+      (input) => sectionOf(config, input.type, input.search, input.chosen),
+    ],
     save: [
       { type, id, changes: OBJECT },
       (input) => edit(config, (draft) => save(draft, input.type, input.id, input.changes)),

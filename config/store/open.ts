@@ -72,6 +72,10 @@ export async function findRedis({ stateDir, redis }: Omit<StoreOptions, 'warn'>)
   return url === undefined ? undefined : parseRedisUrl(url);
 }
 
+export function recordedHostName(stateDir: string): Promise<string | undefined> {
+  return readRecord(stateDir, NAME_RECORD);
+}
+
 export function readHostName(written: string | undefined): string | undefined {
   const name = nameOfHost.read(written);
   if (written === undefined || name) return name;

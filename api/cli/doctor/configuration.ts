@@ -1,11 +1,9 @@
 // What `serve` would run with: the stored configuration and the file, merged in memory.
 import { existsSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { Register } from '../../../actors/cluster/register.js';
 import { type ConfigDatabase, openDatabase } from '../../../config/database.js';
 import { readConfigFile } from '../../../config/file.js';
-import { findRedis, type StoreOptions } from '../../../config/store/open.js';
+import { findRedis, recordedHostName, type StoreOptions } from '../../../config/store/open.js';
 import { errorText } from '../../../wire/error-text.js';
 import type { SetUpOptions } from '../options.js';
 import { examine, type Finding, Lack } from './finding.js';
@@ -19,8 +17,8 @@ const REDIS_CURES: readonly (readonly [symptom: RegExp, cure: string])[] = [
 /** What cannot be read is left out of `config`, so that the other checks still run. Close it afterwards. */
 export async function readSetUp(options: SetUpOptions): Promise<{ config: ConfigDatabase; findings: Finding[] }> {
   const { stateDir, config: file, replace } = options;
-  const recordedName = await readFile(join(stateDir, 'host-name'), 'utf8').catch(() => undefined);
-  const config = await openDatabase({ hostName: options.hostName ?? recordedName?.trim(), warn: () => {} });
+  const recordedName = await recordedHostName(stateDir).catch(() => undefined);
+  const config = await openDatabase({ hostName: options.hostName ?? recordedName, warn: () => {} });
   const store = await examine('Store', () => copyStore(options, config));
   if (file === undefined) return { config, findings: [store] };
   const merged = await examine('Configuration', async () => {

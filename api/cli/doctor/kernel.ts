@@ -3,14 +3,15 @@ import { execFile } from 'node:child_process';
 import { closeSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { promisify } from 'node:util';
+import { TUN_DEVICE } from '../../../actors/forwarding/tun.js';
 import type { ConfigDatabase } from '../../../config/database.js';
 import { Libc } from '../../../hw/host/descriptor.js';
 import { openPacketSocket } from '../../../hw/host/packet-socket.js';
+import { toolEnvironment } from '../../../hw/host/tools.js';
 import { checkAccess, READ_WRITE } from './files.js';
 import { codeOf, Lack, taken } from './finding.js';
 import { checkPackage } from './software.js';
 
-const TUN_DEVICE = '/dev/net/tun';
 const CAP_NET_ADMIN = 1n << 12n;
 
 export async function checkTun(name: string | undefined, isDaemonRunning: boolean): Promise<string> {
@@ -71,7 +72,7 @@ function requireNetAdmin(): void {
 }
 
 async function requireProgram(name: string, debianPackage: string): Promise<void> {
-  const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+  const env = toolEnvironment();
   await promisify(execFile)(name, ['-V'], { env }).catch(() => {
     throw new Lack(`the program "${name}" does not run`, `install ${debianPackage}`);
   });

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { lstat, readFile } from 'node:fs/promises';
 import { createServer, isIPv6 } from 'node:net';
 import { dirname } from 'node:path';
+import { checksLogins } from '../../../actors/ipsec/plan.js';
 import type { ConfigDatabase } from '../../../config/database.js';
 import { parseEndpoint } from '../../../config/endpoint.js';
 import type { SetUpOptions } from '../options.js';
@@ -74,7 +75,7 @@ function portsOf(options: SetUpOptions, config: ConfigDatabase): Port[] {
     if (driver === 'sip') add(`Controller ${number}`, sipTransport, listen);
   }
   for (const { name, listen } of config.list('ipxLans')) add(`IPX LAN ${name}`, 'udp', listen);
-  if (config.list('ipsecPeers').some(({ xauth, role }) => xauth && role === 'gateway')) {
+  if (config.list('ipsecPeers').some(checksLogins)) {
     add('XAuth', 'udp', `${config.product.xauthPort}`);
   }
   for (const flag of ['fritzbox', 'rcapi', 'http'] as const) add(`--${flag}`, 'tcp', options[flag]);
