@@ -61,6 +61,7 @@ const deflate = (bits) => ({
   settings: { dataCompression: true },
   options: ['deflate', `${bits},${bits}`],
   runAfter: 'compression enabled',
+  logged: new RegExp(`rcvd \\[CCP ConfAck .*deflate ${bits}`),
   protocol: 'fd',
 });
 const VJ = { settings: { headerCompression: true }, run: reflectTcp, logged: /rcvd \[IPCP ConfAck .*compress VJ/ };
@@ -73,6 +74,7 @@ const FEATURES = {
     settings: { ipv6: true, ipv6Prefix: '2001:db8:1::/64' },
     options: ['+ipv6'],
     runAfter: 'remote LL address',
+    logged: /rcvd \[IPV6CP ConfAck /,
     run: () =>
       `ip address add 2001:db8:1::2/128 dev ppp0 nodad && ip route add 2001:db8::1 dev ppp0 && ${pings('2001:db8::1')}`,
     protocol: '57',
@@ -87,7 +89,7 @@ describeWithPppd('real pppd', () => {
     ['chap', 'among users of all kinds', 'Deflate, in a window of 10 bits', ALL_KINDS, ['refuse-eap']],
     ['pap', 'among users of all kinds', 'VJ', ALL_KINDS, ONLY_PAP],
   ])('dials in with %s %s, gets an address and DNS, and uses %s', async (method, _, feature, others, refusals) => {
-    const { settings, options = [], runAfter, run = () => ':', protocol, logged = /./ } = FEATURES[feature];
+    const { settings, options = [], runAfter, run = () => ':', protocol, logged } = FEATURES[feature];
     const { runtime, line, seen, ends } = await answering({ inboundAuthentication: method, ...settings }, others);
     const up = once(runtime.router, 'up');
     const pppd = startPppd({
