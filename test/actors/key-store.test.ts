@@ -2,7 +2,7 @@
 import { copyFileSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { LOOK_INTERVAL } from '../../actors/providers/built-in.js';
-import { eventually } from '../config/support.js';
+import { eventually } from '../support/eventually.js';
 import { makePki, siteKeys } from '../support/pki.js';
 import { holdIntervals, plantSaboteur, startRuntime } from '../support/runtime.js';
 import { certified, twoSites } from '../support/secure.js';

@@ -2,14 +2,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { openDatabase } from '../../config/database.js';
 import { startRedis } from '../peers/redis.js';
 import { built } from '../support/built.js';
 
 export const sample = (name) => fileURLToPath(new URL(`samples/${name}`, import.meta.url));
 export const names = (objects) => objects.map(({ name }) => name);
-export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 export const addUser = (database, name, more = {}) =>
   database.transaction((draft) => draft.create('users', { name, ...more }));
 

@@ -1,11 +1,12 @@
 // What every driver must do, as an application sees it. docs/drivers.md says how to run it on a driver.
 import { once } from 'node:events';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { type Call, Cause, Info, type Offer, type Runtime } from '../../api/index.js';
 import { B1, B2 } from '../../wire/capi/b-protocol.js';
 import { causeOf } from '../../wire/capi/info.js';
 import { isVoice } from '../../wire/capi/service.js';
 import { parseEcho } from '../../wire/ip/icmp.js';
+import { eventually } from '../support/eventually.js';
 import { ping, sites } from '../support/ppp.js';
 import { seeded } from '../support/random.js';
 import { leftovers } from '../support/runtime.js';
@@ -40,7 +41,6 @@ export interface Harness {
   readonly symmetric?: boolean;
 }
 
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 /** Some lines carry nothing but PPP, so each frame begins as an IP packet in PPP does. */
 const frameOf = (payload) => Buffer.concat([Uint8Array.of(0xff, 0x03, 0x00, 0x21), Buffer.from(payload)]);
 

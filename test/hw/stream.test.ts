@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { AsyncDeframer, frameAsync } from '../../wire/hdlc.js';
-import { eventually } from '../config/support.js';
+import { eventually } from '../support/eventually.js';
 import { seeded } from '../support/random.js';
 import { leftovers, startRuntime } from '../support/runtime.js';
 import { freePort, scratchFolder } from '../support/scratch.js';

@@ -7,7 +7,7 @@ import { redisServer } from '../config/support.js';
 import { CHROMIUM, useChromium } from '../peers/chromium.js';
 import { REDIS } from '../peers/redis.js';
 import { describeWithPeer } from '../peers/require.js';
-import { freeUdpPort } from '../support/ipx.js';
+import { freeUdpPort } from '../support/scratch.js';
 import { accessServers } from './cluster/support.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { eventually } from '../config/support.js';
 import { FREERADIUS, HAS_IPV6, startFreeRadius } from '../peers/freeradius.js';
 import { describeWithPeer } from '../peers/require.js';
+import { eventually } from '../support/eventually.js';
 import { chap, OUTCOME, pap, SESSION, startRadius } from '../support/radius.js';
 
 const LONGEST = 'pässword'.padEnd(127, '.');

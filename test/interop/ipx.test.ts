@@ -10,9 +10,9 @@ import { ipxOffices } from '../actors/ipx/sites.js';
 import { describeWithDosbox, startDosbox } from '../peers/dosbox.js';
 import { describeWithPppd, startPppd } from '../peers/pppd.js';
 import { describeWithPeer } from '../peers/require.js';
-import { fileServer, freeUdpPort, spx, WATCHDOG_QUERY } from '../support/ipx.js';
+import { fileServer, spx, WATCHDOG_QUERY } from '../support/ipx.js';
 import { startRuntime } from '../support/runtime.js';
-import { scratchFolder } from '../support/scratch.js';
+import { freeUdpPort, scratchFolder } from '../support/scratch.js';
 
 describeWithDosbox('DOSBox', () => {
   test('connects, and its ping dials and is answered by another at the far end of the line', async () => {

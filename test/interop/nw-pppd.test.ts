@@ -4,11 +4,12 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import * as NW from '../../api/nw/index.js';
 import { fails, OK, registered } from '../api/nw/support.js';
-import { eventually, open, redisServer } from '../config/support.js';
+import { open, redisServer } from '../config/support.js';
 import { describeWithPppd, startPppd } from '../peers/pppd.js';
 import { REDIS } from '../peers/redis.js';
 import { describeWithPeer } from '../peers/require.js';
 import { launch, startCapitan } from '../support/cli.js';
+import { eventually } from '../support/eventually.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const PASSWORD = 'correct-horse-battery';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { eventually } from '../config/support.js';
 import { FREERADIUS, startFreeRadius } from '../peers/freeradius.js';
 import { describeWithPeer } from '../peers/require.js';
+import { eventually } from '../support/eventually.js';
 import { ping, sites } from '../support/ppp.js';
 import { lines, simulate, startRuntime } from '../support/runtime.js';
 

@@ -1,18 +1,18 @@
 // The real `serialport` package, on socat's pseudo-terminal.
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { systemClock } from '../../actors/time.js';
 import { Exchange } from '../hw/adapters/emulators/exchange.js';
 import { overPty, TerminalAdapter } from '../hw/adapters/emulators/terminal-adapter.js';
 import { between, emulateUsb } from '../hw/adapters/support.js';
 import { conformance } from '../hw/conformance.js';
 import { describeWithPeer } from '../peers/require.js';
+import { eventually } from '../support/eventually.js';
 import { startRuntime } from '../support/runtime.js';
 import { scratchFolder } from '../support/scratch.js';
 
 emulateUsb();
 
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000 });
 const statusOf = async (runtime) => (await runtime.status()).controllers[0];
 
 describeWithPeer('a serial port', { socat: 'socat' }, () => {

@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
-import { freeUdpPort, offersOf, udpSocket } from '../hw/sip/support.js';
+import { offersOf, udpSocket } from '../hw/sip/support.js';
 import { createNamespace, describeWithNamespaces } from '../peers/namespace.js';
 import { privateNetwork } from '../peers/pppoe.js';
 import { serveExample } from '../support/daemon.js';
 import { seeded } from '../support/random.js';
 import { simulate } from '../support/runtime.js';
+import { freeUdpPort } from '../support/scratch.js';
 
 /**
  * Stands at `relay` between two controllers for one call. Of the RTP each way, it loses 2% and holds 5% back behind the

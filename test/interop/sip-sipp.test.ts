@@ -1,13 +1,13 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Cause } from '../../api/index.js';
-import { freeUdpPort, offersOf, sipCard } from '../hw/sip/support.js';
+import { offersOf, sipCard } from '../hw/sip/support.js';
 import { describeWithPeer } from '../peers/require.js';
 import { CLEARMODE, SIPP, startSipp, step } from '../peers/sipp.js';
+import { eventually } from '../support/eventually.js';
 import { seeded } from '../support/random.js';
 import { startRuntime } from '../support/runtime.js';
-import { freePort } from '../support/scratch.js';
+import { freePort, freeUdpPort } from '../support/scratch.js';
 
-const eventually = (check) => vi.waitFor(check, 30_000);
 const HUNG_UP_ON = [step.expect('BYE'), step.reply(200)];
 const callWith = (media) => [
   step.request('INVITE', 1, media),

@@ -7,15 +7,6 @@ import { encodeSap, parseSap } from '../../wire/ipx/sap.js';
 import { encodeSpx } from '../../wire/ipx/spx.js';
 import { settle } from './clock.js';
 
-/** A loopback UDP port that was free a moment ago. */
-export async function freeUdpPort() {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(socket, 'listening');
-  const { port } = socket.address();
-  await once(socket.close(), 'close');
-  return port;
-}
-
 export const EVERYONE = { network: 0, node: BROADCAST };
 
 /** An SPX packet's type and data; by default a keep-alive that wants an answer. */

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { eventually } from '../../config/support.js';
+import { eventually } from '../../support/eventually.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { DAY, HOUR, MINUTE, OFFICE, OUTCOME, openAccounting } from './support.js';
 

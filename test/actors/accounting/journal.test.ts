@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { decodeUsage, openUsageFile } from '../../../actors/accounting/usage-store.js';
 import { Usage } from '../../../machines/accounting/usage.js';
-import { eventually } from '../../config/support.js';
+import { eventually } from '../../support/eventually.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { DAY, OUTCOME, openAccounting } from './support.js';
 

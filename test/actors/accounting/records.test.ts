@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, rmdirSync, statSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readRecords } from '../../../actors/accounting/records.js';
-import { eventually } from '../../config/support.js';
+import { eventually } from '../../support/eventually.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { OUTCOME, openAccounting } from './support.js';
 

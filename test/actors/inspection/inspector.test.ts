@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { createMachine } from 'xstate';
 import { NEWS_LIMIT } from '../../../actors/inspection/probe.js';
 import { createRuntime } from '../../../api/index.js';
-import { eventually, simulateSystem, startSystem, watch } from './support.js';
+import { eventually } from '../../support/eventually.js';
+import { simulateSystem, startSystem, watch } from './support.js';
 
 const lamp = createMachine({
   id: 'lamp',

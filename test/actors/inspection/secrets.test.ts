@@ -4,13 +4,13 @@ import { expect, test } from 'vitest';
 import { OBJECT_TYPES } from '../../../config/schema.js';
 import { clientOf } from '../../api/web/support.js';
 import { scripted } from '../../hw/sip/scripted.js';
-import { freeUdpPort } from '../../support/ipx.js';
+import { eventually } from '../../support/eventually.js';
 import { makePki } from '../../support/pki.js';
 import { ping } from '../../support/ppp.js';
-import { scratchFolder } from '../../support/scratch.js';
+import { freeUdpPort, scratchFolder } from '../../support/scratch.js';
 import { certified } from '../../support/secure.js';
 import { bothRoles, scriptedCharon } from '../ipsec/scripted.js';
-import { eventually, startSystem, watch } from './support.js';
+import { startSystem, watch } from './support.js';
 
 const PASSWORD = 'MARKED-password';
 const PAYLOAD = Buffer.from('MARKED-payload');

@@ -1,4 +1,4 @@
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { start } from '../../../api/start.js';
 import { SimulatedClock } from '../../support/clock.js';
 import { sites } from '../../support/ppp.js';
@@ -51,5 +51,3 @@ export async function scrape({ system }) {
   const samples = [...(await system.metrics()).matchAll(/^capitan_(.+) (\S+)$/gm)];
   return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
 }
-
-export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });

@@ -1,8 +1,9 @@
 import { createInspector } from '@statelyai/inspect';
 import { expect, test, vi } from 'vitest';
 import { createMachine } from 'xstate';
+import { eventually } from '../../support/eventually.js';
 import { holdIntervals, lines, plantSaboteur } from '../../support/runtime.js';
-import { eventually, scrape, startSystem, watch } from './support.js';
+import { scrape, startSystem, watch } from './support.js';
 
 const NCCI = 'controller/1/plci/0101/ncci/00010101';
 

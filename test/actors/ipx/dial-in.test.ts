@@ -7,8 +7,9 @@ import { encodeRip } from '../../../wire/ipx/rip.js';
 import { encodeSap, parseSap } from '../../../wire/ipx/sap.js';
 import { Protocol, parseFrame } from '../../../wire/ppp/frame.js';
 import { SimulatedClock, settle } from '../../support/clock.js';
-import { EVERYONE, fileServer, freeUdpPort, station } from '../../support/ipx.js';
+import { EVERYONE, fileServer, station } from '../../support/ipx.js';
 import { makePki } from '../../support/pki.js';
+import { freeUdpPort } from '../../support/scratch.js';
 import { certified, twoSites } from '../../support/secure.js';
 
 const [DIAL_IN, LAN] = [0xd1, 0x0f];

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Protocol, parseFrame } from '../../../wire/ppp/frame.js';
-import { EVERYONE, freeUdpPort, station } from '../../support/ipx.js';
+import { EVERYONE, station } from '../../support/ipx.js';
+import { freeUdpPort } from '../../support/scratch.js';
 import { line, OFFICE, town } from '../router/sites.js';
 import { BRANCH_LAN, ipxOf, ipxOffices, OFFICE_LAN } from './sites.js';
 

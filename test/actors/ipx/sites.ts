@@ -1,4 +1,5 @@
-import { freeUdpPort, station } from '../../support/ipx.js';
+import { station } from '../../support/ipx.js';
+import { freeUdpPort } from '../../support/scratch.js';
 import { twoOffices } from '../router/sites.js';
 
 export const [BRANCH_LAN, OFFICE_LAN] = [0xb1, 0x0f];

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import * as NW from '../../../api/nw/index.js';
 import { rotateLog } from '../../../api/nw/launch.js';
 import { VERSION } from '../../../api/version.js';
-import { eventually } from '../../config/support.js';
+import { eventually } from '../../support/eventually.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { adoptDaemon, fails, gives, OK, registered, running, standIn } from './support.js';
 

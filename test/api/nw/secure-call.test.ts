@@ -1,7 +1,7 @@
 // The Crypt Provider API's "Example of Order of Function Calls", in a call between two runtimes.
 import { describe, expect, it } from 'vitest';
-import { eventually } from '../../config/support.js';
 import { launch } from '../../support/cli.js';
+import { eventually } from '../../support/eventually.js';
 import { makePki } from '../../support/pki.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { SECURE, twoSites } from '../../support/secure.js';

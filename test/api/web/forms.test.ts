@@ -3,8 +3,7 @@ import { expect, test } from 'vitest';
 import { MAX_LISTED } from '../../../api/web/forms.js';
 import { words } from '../../../api/web/page/format.js';
 import { OBJECT_TYPES, schema } from '../../../config/schema.js';
-import { freeUdpPort } from '../../support/ipx.js';
-import { scratchFolder } from '../../support/scratch.js';
+import { freeUdpPort, scratchFolder } from '../../support/scratch.js';
 import { registered } from '../nw/support.js';
 import { served } from './support.js';
 

@@ -4,9 +4,9 @@ import { expect, test } from 'vitest';
 import { createMachine } from 'xstate';
 import { startSystem } from '../../actors/inspection/support.js';
 import { bothRoles, scriptedCharon } from '../../actors/ipsec/scripted.js';
-import { freeUdpPort } from '../../support/ipx.js';
 import { makePki } from '../../support/pki.js';
 import { lines } from '../../support/runtime.js';
+import { freeUdpPort } from '../../support/scratch.js';
 import { certified, twoSites } from '../../support/secure.js';
 import { clientOf, served, soon } from './support.js';
 

@@ -7,9 +7,10 @@ import { Vici } from '../../../actors/ipsec/vici.js';
 import { Code, encodeAccessRequest, Type } from '../../../wire/radius/packet.js';
 import { bothRoles, scriptedCharon } from '../../actors/ipsec/scripted.js';
 import { udpSocket } from '../../hw/sip/support.js';
-import { freeUdpPort } from '../../support/ipx.js';
+import { eventually } from '../../support/eventually.js';
 import { simulate } from '../../support/runtime.js';
-import { eventually, openWith } from '../support.js';
+import { freeUdpPort } from '../../support/scratch.js';
+import { openWith } from '../support.js';
 
 async function told(peer, policy = {}) {
   const config = await openWith({

@@ -2,8 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { buildIpx, parseIpx, Socket } from '../../../wire/ipx/packet.js';
 import { encodeSap, parseSap } from '../../../wire/ipx/sap.js';
 import { Protocol } from '../../../wire/ppp/frame.js';
-import { EVERYONE, fileServer, freeUdpPort, spx, station, WATCHDOG_QUERY } from '../../support/ipx.js';
+import { EVERYONE, fileServer, spx, station, WATCHDOG_QUERY } from '../../support/ipx.js';
 import { simulate } from '../../support/runtime.js';
+import { freeUdpPort } from '../../support/scratch.js';
 import { effect, meet, poorCaller } from './support.js';
 
 const [DIAL_IN, LAN] = [0xd1, 0x0f];

@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { parsePacket } from '../../../wire/ip/packet.js';
 import { Protocol, parseFrame } from '../../../wire/ppp/frame.js';
 import { settle } from '../../support/clock.js';
+import { eventually } from '../../support/eventually.js';
 import { udp } from '../../support/packets.js';
 import { makePki } from '../../support/pki.js';
-import { eventually } from '../support.js';
 import { calledBack, effect, FAR, HOLDERS, meet, PEERS, poorCaller, SITE } from './support.js';
 
 const ECHO_REQUEST = 9;

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Code } from '../../../wire/radius/packet.js';
 import { udpSocket } from '../../hw/sip/support.js';
+import { eventually } from '../../support/eventually.js';
 import { ip, transportSum } from '../../support/packets.js';
 import { sites } from '../../support/ppp.js';
 import { answer, OUTCOME, pap, SESSION, startRadius } from '../../support/radius.js';
 import { lines, simulate } from '../../support/runtime.js';
-import { eventually } from '../support.js';
 import { effect, meet, SITE } from './support.js';
 
 const PRODUCT = ['product'];

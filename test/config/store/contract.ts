@@ -1,7 +1,8 @@
 // What every store must do, and the same tests for each.
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { addUser, eventually, names, open, otherProcess, sample } from '../support.js';
+import { eventually } from '../../support/eventually.js';
+import { addUser, names, open, otherProcess, sample } from '../support.js';
 
 /** `createStore` gives `options` to open it, and ways behind its back: `dump`, `restore`, `wipe` and `loadSample`. */
 export function contract(createStore) {

@@ -12,8 +12,7 @@ import { encodeAccessRequest, Type } from '../../../wire/radius/packet.js';
 import { encodePacket, PacketType } from '../../../wire/vici.js';
 import { open } from '../../config/support.js';
 import { SimulatedClock } from '../../support/clock.js';
-import { freeUdpPort } from '../../support/ipx.js';
-import { scratchFolder } from '../../support/scratch.js';
+import { freeUdpPort, scratchFolder } from '../../support/scratch.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 20_000, interval: 1 });
 

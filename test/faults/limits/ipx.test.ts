@@ -7,7 +7,8 @@ import { Spoofer } from '../../../machines/ipx/spoofing.js';
 import { Stage } from '../../../machines/stage.js';
 import { BROADCAST, buildIpx } from '../../../wire/ipx/packet.js';
 import { SimulatedClock } from '../../support/clock.js';
-import { freeUdpPort, spx, station } from '../../support/ipx.js';
+import { spx, station } from '../../support/ipx.js';
+import { freeUdpPort } from '../../support/scratch.js';
 
 const quiet = () => {};
 const at = (node) => ({ network: 0, node, socket: 0x4001 });

@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
 import { startRuntime } from '../../support/runtime.js';
-import { freePort } from '../../support/scratch.js';
+import { freePort, freeUdpPort } from '../../support/scratch.js';
 
 /** A loopback socket that is closed when the test ends. */
 export async function udpSocket(address = '127.0.0.1', port = 0) {
@@ -10,15 +10,6 @@ export async function udpSocket(address = '127.0.0.1', port = 0) {
   await once(socket.bind(port, address), 'listening');
   onTestFinished(() => void socket.close());
   return Object.assign(socket, { port: socket.address().port });
-}
-
-/** A UDP port that was free a moment ago. */
-export async function freeUdpPort() {
-  const socket = createSocket('udp4');
-  await once(socket.bind(0, '127.0.0.1'), 'listening');
-  const { port } = socket.address();
-  await once(socket.close(), 'close');
-  return port;
 }
 
 export const sipCard = (listen, peer, extra = {}) => ({

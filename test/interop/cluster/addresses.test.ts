@@ -2,9 +2,10 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Cluster } from '../../../actors/cluster/cluster.js';
 import { systemClock } from '../../../actors/time.js';
 import { Stage } from '../../../machines/stage.js';
-import { eventually, open, redisServer } from '../../config/support.js';
+import { open, redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { eventually } from '../../support/eventually.js';
 import {
   accessServers,
   claimsIn,

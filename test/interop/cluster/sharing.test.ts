@@ -1,9 +1,10 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { FailedLogins } from '../../../machines/router/logins.js';
 import { OK, registered } from '../../api/nw/support.js';
-import { eventually, redisServer } from '../../config/support.js';
+import { redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { eventually } from '../../support/eventually.js';
 import { makePki } from '../../support/pki.js';
 import { sites } from '../../support/ppp.js';
 import { lines } from '../../support/runtime.js';

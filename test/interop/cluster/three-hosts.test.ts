@@ -2,10 +2,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseEcho } from '../../../wire/ip/icmp.js';
-import { eventually, redisServer } from '../../config/support.js';
+import { redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
 import { capitan, startCapitan } from '../../support/cli.js';
+import { eventually } from '../../support/eventually.js';
 import { ping } from '../../support/ppp.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { accessServers, claimsIn, claimsOf, FIXED, HOSTS, untilReplicated, withReplica } from './support.js';

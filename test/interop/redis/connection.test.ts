@@ -3,9 +3,10 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { expect, it } from 'vitest';
-import { addUser, eventually, names, open, redisServer } from '../../config/support.js';
+import { addUser, names, open, redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { eventually } from '../../support/eventually.js';
 import { freePort, scratchFolder } from '../../support/scratch.js';
 
 /** Everything that a log of the failure could show. */

@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
-import { eventually, redisServer } from '../../config/support.js';
+import { redisServer } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { eventually } from '../../support/eventually.js';
 import { startRuntime } from '../../support/runtime.js';
 
 describeWithPeer('a pool of 64 addresses', REDIS, () => {

@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { contract } from '../../config/store/contract.js';
-import { addUser, eventually, names, open, redisServer, sample } from '../../config/support.js';
+import { addUser, names, open, redisServer, sample } from '../../config/support.js';
 import { REDIS } from '../../peers/redis.js';
 import { describeWithPeer } from '../../peers/require.js';
+import { eventually } from '../../support/eventually.js';
 
 async function redisStore() {
   const redis = await redisServer();

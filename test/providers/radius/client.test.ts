@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Code } from '../../../wire/radius/packet.js';
-import { eventually } from '../../config/support.js';
+import { eventually } from '../../support/eventually.js';
 import { answer, chap, OUTCOME, pap, SESSION, startRadius } from '../../support/radius.js';
 
 const SECRET = 'shared-secret';
